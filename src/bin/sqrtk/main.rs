@@ -1,0 +1,3 @@
+//! The `sqrtk` command.
+
+fn main() {}

@@ -1,0 +1,92 @@
+//! Why input was refused. A run that starts and does not converge ends with a status instead.
+
+use crate::kernel::OutOfMemory;
+
+/// The crate's error. Fields count rows and columns from 0; messages count from 1, as files do.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)] // The fields of each variant are explained by its message.
+pub enum Error {
+    /// The matrix is rectangular.
+    #[error("the matrix is {rows} x {columns}, not square")]
+    NotSquare { rows: usize, columns: usize },
+
+    /// A pair of entries differs by more than its last digits.
+    #[error(
+        "the matrix is not symmetric: entry ({}, {}) is {value:e} but entry ({}, {}) is {mirrored:e}",
+        row + 1, column + 1, column + 1, row + 1
+    )]
+    NotSymmetric { row: usize, column: usize, value: f64, mirrored: f64 },
+
+    /// Only one triangle is stored, and mirroring was not asked for.
+    #[error(
+        "the matrix holds only its {} triangle, so it is not symmetric; \
+         if the other triangle is implied, use the mirror option (--mirror)",
+        if *lower { "lower" } else { "upper" }
+    )]
+    OneTriangle { lower: bool },
+
+    /// A NaN or an infinity.
+    #[error(
+        "{what} holds {value} at row {}{}; every value must be finite",
+        row + 1, column.map_or(String::new(), |j| format!(", column {}", j + 1))
+    )]
+    NotFinite { what: &'static str, row: usize, column: Option<usize>, value: f64 },
+
+    /// A vector does not fit the matrix.
+    #[error("{what} has length {found}, but the matrix needs {expected} entries")]
+    WrongLength { what: &'static str, expected: usize, found: usize },
+
+    /// Arrays that do not describe a sparse matrix.
+    #[error("invalid matrix: {0}")]
+    InvalidMatrix(String),
+
+    /// An option out of range, or options that do not go together.
+    #[error("{0}")]
+    InvalidOption(String),
+
+    /// An update whose entries stand in other places than those of the first matrix.
+    #[error("the sparsity pattern has changed; build a new solver for it")]
+    PatternChanged,
+
+    /// A Cholesky factor was refused before factoring.
+    #[error(
+        "the Cholesky factor needs {:.1} GB of memory and {:.1} GB are available; \
+         use conjugate gradient instead",
+        *needed as f64 / 1e9, *available as f64 / 1e9
+    )]
+    FactorTooLarge { needed: usize, available: usize },
+
+    /// An allocation failed.
+    #[error("out of memory: could not allocate {bytes} bytes")]
+    OutOfMemory { bytes: usize },
+
+    /// The system would not start the worker threads.
+    #[error("could not start threads: {0}")]
+    Threads(String),
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(failure: OutOfMemory) -> Self {
+        Self::OutOfMemory { bytes: failure.bytes }
+    }
+}
+
+impl From<rayon::ThreadPoolBuildError> for Error {
+    fn from(failure: rayon::ThreadPoolBuildError) -> Self {
+        Self::Threads(failure.to_string())
+    }
+}
+
+/// Refuses a vector of the wrong length or with a value that is not finite.
+pub(crate) fn check_vector(what: &'static str, v: &[f64], expected: usize) -> Result<(), Error> {
+    if v.len() != expected {
+        return Err(Error::WrongLength { what, expected, found: v.len() });
+    }
+    // No early exit, so that the usual case vectorises.
+    if v.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    let row = v.iter().position(|value| !value.is_finite()).unwrap_or(0);
+    Err(Error::NotFinite { what, row, column: None, value: v[row] })
+}

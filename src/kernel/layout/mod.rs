@@ -1,0 +1,297 @@
+//! The form in which a matrix is multiplied. A product is bound by memory, so the aim is few bytes.
+//!
+//! Rows are taken in tiles of [`TILE`], and a tile in slices of [`LANES`] rows that advance side by
+//! side. Each tile is stored in whichever way suits it:
+//!
+//! - **Runs**, where the rows of a slice have their entries on a few shared diagonals. A run is one
+//!   offset and `LANES` values, x is loaded contiguously, and equal values are stored once, so a
+//!   constant stencil takes half a byte an entry.
+//! - **Gathers** otherwise. Rows are sorted by length within the tile, so that little is padded,
+//!   and columns are 16-bit distances from a base where they fit. Very long rows stand apart.
+
+mod build;
+mod product;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use super::exec::{Split, Total};
+use super::memory::{self, OutOfMemory};
+use super::simd::LANES;
+use super::{Csr, Exec, Real, vector};
+
+/// Rows in a tile; a place in one fits a `u8`.
+pub(crate) const TILE: usize = 256;
+
+/// One value for each row of a slice, on its own cache lines.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C, align(64))]
+struct Lanes<T>([T; LANES]);
+
+/// Entries (i, i + offset) of a slice.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Run {
+    offset: i32,
+    values: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Slice {
+    Runs {
+        first: u32,
+        count: u32,
+    },
+    /// Columns are `base` plus `narrow[columns..][..count]`.
+    Narrow {
+        base: u32,
+        columns: u32,
+        values: u32,
+        count: u32,
+    },
+    Wide {
+        columns: u32,
+        values: u32,
+        count: u32,
+    },
+}
+
+/// A row too long to pad its slice to; its entries run across the lanes.
+#[derive(Clone, Copy, Debug)]
+struct LongRow {
+    place: u8,
+    columns: u32,
+    values: u32,
+    count: u32,
+}
+
+#[derive(Clone, Debug)]
+struct Tile {
+    /// For gathers: which of `places` says where the tile's sorted rows belong.
+    order: Option<u32>,
+    long_rows: std::ops::Range<u32>,
+}
+
+/// Where the entries of consecutive tiles stand.
+///
+/// Invariant, kept by `build` and relied on by `product`: every column that a slice or a long row
+/// can form, padding included, is below the matrix's width, and every `values` index is valid.
+#[derive(Debug, Default)]
+struct Pattern {
+    tiles: Vec<Tile>,
+    /// `TILE / LANES` for each tile.
+    slices: Vec<Slice>,
+    runs: Vec<Run>,
+    narrow: Vec<[u16; LANES]>,
+    wide: Vec<[u32; LANES]>,
+    places: Vec<[u8; TILE]>,
+    long_rows: Vec<LongRow>,
+}
+
+/// The tiles that one thread laid out. How a tile is multiplied does not depend on its part.
+#[derive(Clone, Debug)]
+struct Part<T> {
+    pattern: Arc<Pattern>,
+    values: Vec<Lanes<T>>,
+}
+
+/// A matrix of any shape, laid out for products.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout<T = f64> {
+    height: usize,
+    width: usize,
+    nonzeros: usize,
+    tiles_per_part: usize,
+    parts: Vec<Part<T>>,
+}
+
+impl<T: Real> Layout<T> {
+    pub fn new(exec: Exec, a: &Csr<T>) -> Result<Self, OutOfMemory> {
+        Self::scaled(exec, a, 1.0)
+    }
+
+    /// Lays out `scale`·A in this precision.
+    pub fn scaled<S: Real>(exec: Exec, a: &Csr<S>, scale: f64) -> Result<Self, OutOfMemory> {
+        let shares = exec.shares(a.height(), TILE);
+        let tiles_per_part = shares[0].len().div_ceil(TILE).max(1);
+        let parts = exec.map(shares, |rows| build::part(exec.simd, a, rows, scale));
+        let parts = parts.into_iter().collect::<Result<_, _>>()?;
+        let (height, width, nonzeros) = (a.height(), a.width(), a.nonzeros());
+        Ok(Self { height, width, nonzeros, tiles_per_part, parts })
+    }
+
+    /// `scale`·A in another precision, sharing the pattern.
+    pub fn convert<U: Real>(&self, exec: Exec, scale: f64) -> Result<Layout<U>, OutOfMemory> {
+        let parts = exec.map(self.parts.iter().collect(), |part: &Part<T>| {
+            let convert =
+                |lanes: &Lanes<T>| Lanes(lanes.0.map(|v| U::from_f64(scale * v.to_f64())));
+            let values = memory::collect(part.values.iter().map(convert))?;
+            Ok(Part { pattern: part.pattern.clone(), values })
+        });
+        let Self { height, width, nonzeros, tiles_per_part, .. } = *self;
+        let parts = parts.into_iter().collect::<Result<_, _>>()?;
+        Ok(Layout { height, width, nonzeros, tiles_per_part, parts })
+    }
+
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        self.nonzeros
+    }
+
+    /// Bytes of the matrix that one product reads.
+    pub fn bytes(&self) -> usize {
+        let of_part = |Part { pattern: p, values }: &Part<T>| {
+            size_of_val(&values[..])
+                + size_of_val(&p.tiles[..])
+                + size_of_val(&p.slices[..])
+                + size_of_val(&p.runs[..])
+                + size_of_val(&p.narrow[..])
+                + size_of_val(&p.wide[..])
+                + size_of_val(&p.places[..])
+        };
+        self.parts.iter().map(of_part).sum()
+    }
+
+    /// Forms Ax a tile at a time and hands each to `finish` while it is in L1, with the tile's rows
+    /// and its share of `out`. Adds up what `finish` returns; mark it `#[inline(always)]`.
+    #[inline(always)]
+    pub fn product<D: Split, S: Total + Default>(
+        &self,
+        exec: Exec,
+        x: &[T],
+        out: D,
+        finish: impl Fn(std::ops::Range<usize>, &[T], D) -> S + Sync,
+    ) -> S {
+        let block = |rows: std::ops::Range<usize>, mut out: D| {
+            let mut tile = product::TileResult::zeros();
+            let mut total = S::default();
+            for start in rows.clone().step_by(TILE) {
+                let len = TILE.min(rows.end - start);
+                let ax = &self.multiply_tile(exec.simd, start / TILE, x, &mut tile)[..len];
+                let (share, rest) = out.split(len);
+                out = rest;
+                total = total.plus(exec.simd.run(
+                    #[inline(always)]
+                    || finish(start..start + len, ax, share),
+                ));
+            }
+            total
+        };
+        exec.reduce(0..self.height, self.block_rows(), out, &block, &S::plus)
+    }
+
+    /// Rows in one task: enough entries to outweigh handing it to another thread.
+    fn block_rows(&self) -> usize {
+        const ENTRIES: usize = 32_768;
+        let per_tile = (self.nonzeros + self.height) / self.height.div_ceil(TILE).max(1);
+        (ENTRIES / per_tile.max(1)).max(1) * TILE
+    }
+
+    /// y = Ax.
+    pub fn multiply(&self, exec: Exec, x: &[T], y: &mut [T]) {
+        self.product(
+            exec,
+            x,
+            y,
+            #[inline(always)]
+            |_, ax, y: &mut [T]| y.copy_from_slice(ax),
+        );
+    }
+
+    /// y += Ax.
+    pub fn multiply_add(&self, exec: Exec, x: &[T], y: &mut [T]) {
+        self.product(
+            exec,
+            x,
+            y,
+            #[inline(always)]
+            |_, ax, y: &mut [T]| y.iter_mut().zip(ax).for_each(|(y, &ax)| *y += ax),
+        );
+    }
+
+    /// r = b − Ax.
+    pub fn residual(&self, exec: Exec, b: &[T], x: &[T], r: &mut [T]) {
+        self.product(
+            exec,
+            x,
+            r,
+            #[inline(always)]
+            |rows, ax, r: &mut [T]| {
+                r.iter_mut().zip(&b[rows]).zip(ax).for_each(|((r, &b), &ax)| *r = b - ax);
+            },
+        );
+    }
+
+    /// y = Ax. Returns xᵀy.
+    pub fn multiply_dot(&self, exec: Exec, x: &[T], y: &mut [T]) -> f64 {
+        self.product(
+            exec,
+            x,
+            y,
+            #[inline(always)]
+            |rows, ax, y: &mut [T]| {
+                y.copy_from_slice(ax);
+                vector::block_dot(&x[rows], ax)
+            },
+        )
+    }
+
+    /// The matrix back in compressed rows, without its zeros.
+    pub fn to_csr(&self, exec: Exec) -> Result<Csr<'static, T>, OutOfMemory> {
+        Csr::build(exec, (self.height, self.width), self.nonzeros, |rows, sink| {
+            let mut entries = vec![Vec::new(); TILE];
+            for i in rows.clone() {
+                if i == rows.start || i % TILE == 0 {
+                    entries.iter_mut().for_each(Vec::clear);
+                    self.unpack_tile(i / TILE, &mut entries);
+                }
+                sink.push_entries(&entries[i % TILE])?;
+            }
+            Ok(())
+        })
+    }
+
+    fn unpack_tile(&self, tile: usize, rows: &mut [Vec<(u32, T)>]) {
+        let Part { pattern, values: lanes } = &self.parts[tile / self.tiles_per_part];
+        let local = tile % self.tiles_per_part;
+        let Tile { order, long_rows } = pattern.tiles[local].clone();
+        let mut put = |place: usize, column: u32, values: u32, lane: usize| {
+            let value = lanes[values as usize].0[lane];
+            if value != T::ZERO {
+                rows[place].push((column, value));
+            }
+        };
+        for sorted in 0..TILE {
+            let place = order.map_or(sorted, |k| pattern.places[k as usize][sorted].into());
+            let lane = sorted % LANES;
+            match pattern.slices[(local * TILE + sorted) / LANES] {
+                Slice::Runs { first, count } => {
+                    for run in &pattern.runs[first as usize..][..count as usize] {
+                        let row = (tile * TILE + place) as u32;
+                        put(place, row.wrapping_add_signed(run.offset), run.values, lane);
+                    }
+                }
+                Slice::Narrow { base, columns, values, count } => (0..count).for_each(|k| {
+                    let distance = pattern.narrow[(columns + k) as usize][lane];
+                    put(place, base + u32::from(distance), values + k, lane);
+                }),
+                Slice::Wide { columns, values, count } => (0..count).for_each(|k| {
+                    put(place, pattern.wide[(columns + k) as usize][lane], values + k, lane);
+                }),
+            }
+        }
+        for row in &pattern.long_rows[long_rows.start as usize..long_rows.end as usize] {
+            for (k, lane) in (0..row.count).flat_map(|k| (0..LANES).map(move |lane| (k, lane))) {
+                let column = pattern.wide[(row.columns + k) as usize][lane];
+                put(row.place.into(), column, row.values + k, lane);
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The inner loops of a product.
+
+use super::{LANES, Lanes, Layout, Part, Run, Slice, TILE};
+use crate::kernel::{Real, Simd};
+
+/// Room for one tile of Ax.
+#[repr(C, align(64))]
+pub(super) struct TileResult<T> {
+    sorted: [T; TILE],
+    placed: [T; TILE],
+}
+
+impl<T: Real> TileResult<T> {
+    pub fn zeros() -> Self {
+        Self { sorted: [T::ZERO; TILE], placed: [T::ZERO; TILE] }
+    }
+}
+
+impl<T: Real> Layout<T> {
+    /// One tile of Ax.
+    #[inline(never)]
+    pub(super) fn multiply_tile<'a>(
+        &self,
+        simd: Simd,
+        tile: usize,
+        x: &[T],
+        out: &'a mut TileResult<T>,
+    ) -> &'a [T; TILE] {
+        assert!(x.len() >= self.width, "x is shorter than the matrix is wide");
+        let part = &self.parts[tile / self.tiles_per_part];
+        let local = tile % self.tiles_per_part;
+        simd.run(
+            #[inline(always)]
+            // SAFETY: x covers the width, and `local` is the tile that starts at this row.
+            || unsafe { part.multiply_tile(local, tile * TILE, x, out) },
+        )
+    }
+}
+
+impl<T: Real> Part<T> {
+    /// # Safety
+    /// `x` must cover the matrix's width, and `first_row` must be that of this part's `tile`.
+    #[inline(always)]
+    unsafe fn multiply_tile<'a>(
+        &self,
+        tile: usize,
+        first_row: usize,
+        x: &[T],
+        out: &'a mut TileResult<T>,
+    ) -> &'a [T; TILE] {
+        let pattern = &*self.pattern;
+        let slices = &pattern.slices[tile * (TILE / LANES)..][..TILE / LANES];
+        let values = |first: u32, count: u32| &self.values[first as usize..][..count as usize];
+        for (k, (slice, sums)) in slices.iter().zip(out.sorted.as_chunks_mut().0).enumerate() {
+            // SAFETY: by `Pattern`'s invariant every column formed here is below the width.
+            *sums = unsafe {
+                match *slice {
+                    Slice::Runs { first, count } => {
+                        let runs = &pattern.runs[first as usize..][..count as usize];
+                        along_runs(runs, &self.values, x, first_row + k * LANES)
+                    }
+                    Slice::Narrow { base, columns, values: first, count } => {
+                        let columns = &pattern.narrow[columns as usize..];
+                        gather(columns, values(first, count), &x[base as usize..])
+                    }
+                    Slice::Wide { columns, values: first, count } => {
+                        gather(&pattern.wide[columns as usize..], values(first, count), x)
+                    }
+                }
+            };
+        }
+        let tile = &pattern.tiles[tile];
+        let Some(order) = tile.order else { return &out.sorted };
+        for (&place, &sum) in pattern.places[order as usize].iter().zip(&out.sorted) {
+            out.placed[usize::from(place)] = sum;
+        }
+        for row in &pattern.long_rows[tile.long_rows.start as usize..tile.long_rows.end as usize] {
+            let columns = &pattern.wide[row.columns as usize..];
+            // SAFETY: as above.
+            let sums = unsafe { gather(columns, values(row.values, row.count), x) };
+            out.placed[usize::from(row.place)] = sums.into_iter().fold(T::ZERO, T::add);
+        }
+        &out.placed
+    }
+}
+
+/// # Safety
+/// Each run must name valid `values`, and `row + offset` must start `LANES` items of `x`.
+#[inline(always)]
+unsafe fn along_runs<T: Real>(
+    runs: &[Run],
+    values: &[Lanes<T>],
+    x: &[T],
+    row: usize,
+) -> [T; LANES] {
+    let mut sums = [T::ZERO; LANES];
+    for run in runs {
+        // SAFETY: the caller's promise.
+        let (a, x) = unsafe {
+            let start = x.as_ptr().add(row.wrapping_add_signed(run.offset as isize));
+            (values.get_unchecked(run.values as usize).0, start.cast::<[T; LANES]>().read())
+        };
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * x[lane];
+        }
+    }
+    sums
+}
+
+/// # Safety
+/// The first `values.len()` items of `columns` must index `x`.
+#[inline(always)]
+unsafe fn gather<T: Real, I: Copy + Into<u32>>(
+    columns: &[[I; LANES]],
+    values: &[Lanes<T>],
+    x: &[T],
+) -> [T; LANES] {
+    let mut sums = [T::ZERO; LANES];
+    for (a, columns) in values.iter().zip(columns) {
+        for lane in 0..LANES {
+            // SAFETY: the caller's promise.
+            sums[lane] += a.0[lane] * unsafe { *x.get_unchecked(columns[lane].into() as usize) };
+        }
+    }
+    sums
+}

@@ -1,0 +1,22 @@
+//! Matrix layouts, SIMD products, fused vector passes, reductions and threads.
+//!
+//! Work is cut by size and summed in a fixed order, and no multiply is fused with an add, so every
+//! result has the same bits on any number of threads and on every SIMD path.
+
+mod csr;
+mod exec;
+mod layout;
+pub(crate) mod memory;
+pub(crate) mod random;
+mod real;
+mod simd;
+pub(crate) mod vector;
+mod workers;
+
+pub(crate) use csr::{Csr, RowSink, cut};
+pub(crate) use exec::{BLOCK, Exec};
+pub(crate) use layout::Layout;
+pub(crate) use memory::{Buffer, OutOfMemory};
+pub(crate) use real::Real;
+pub(crate) use simd::{Simd, prefetch};
+pub(crate) use workers::{Threads, Workers};

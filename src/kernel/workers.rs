@@ -1,0 +1,110 @@
+//! The thread pool of one solver or reader. The global rayon pool is never started or changed.
+
+use std::sync::Arc;
+
+use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
+
+use super::{Exec, Simd};
+
+/// Below this many entries and rows, waking threads costs more than they save.
+const WORK_FOR_THREADS: usize = 300_000;
+
+/// More threads than this are a typing mistake, and starting them would look like a hang.
+const MOST_THREADS: usize = 1024;
+
+/// The caller's wish.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Threads {
+    /// The rayon pool that the call is made from, if any; otherwise one thread a core.
+    #[default]
+    Auto,
+    Count(usize),
+    Pool(Arc<ThreadPool>),
+}
+
+impl Threads {
+    /// A count, where 0 means `Auto`.
+    pub fn from_count(count: usize) -> Self {
+        if count == 0 { Self::Auto } else { Self::Count(count.min(MOST_THREADS)) }
+    }
+
+    /// How many threads a call from here may use.
+    pub fn count(&self) -> usize {
+        match self {
+            Self::Count(count) => *count,
+            Self::Pool(pool) => pool.current_num_threads(),
+            Self::Auto if in_a_pool() => rayon::current_num_threads(),
+            Self::Auto => std::env::var("RAYON_NUM_THREADS")
+                .ok()
+                .and_then(|text| text.parse::<usize>().ok())
+                .filter(|&count| count > 0)
+                .or_else(|| std::thread::available_parallelism().ok().map(Into::into))
+                .map_or(1, |count| count.min(MOST_THREADS)),
+        }
+    }
+}
+
+fn in_a_pool() -> bool {
+    rayon::current_thread_index().is_some()
+}
+
+/// Runs work on the threads that the caller asked for, starting them when first needed.
+#[derive(Debug)]
+pub(crate) struct Workers {
+    wish: Threads,
+    count: usize,
+    pool: Option<Arc<ThreadPool>>,
+    /// The process that owns the pool: a child of `fork` inherits it without its threads.
+    process: u32,
+}
+
+impl Workers {
+    pub fn new(wish: Threads) -> Self {
+        let pool = if let Threads::Pool(pool) = &wish { Some(pool.clone()) } else { None };
+        Self { count: wish.count(), wish, pool, process: std::process::id() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Enters the pool once for the whole of `work`, or stays on this thread if `size`, the entries
+    /// and rows that one pass touches, is small.
+    pub fn run<R: Send>(
+        &mut self,
+        size: usize,
+        work: impl FnOnce(Exec) -> R + Send,
+    ) -> Result<R, ThreadPoolBuildError> {
+        let on = |threads| Exec { simd: Simd::best(), threads };
+        if self.count == 1 || size < WORK_FOR_THREADS {
+            return Ok(work(on(1)));
+        }
+        if matches!(self.wish, Threads::Auto) && in_a_pool() {
+            return Ok(work(on(rayon::current_num_threads())));
+        }
+        self.forget_inherited_pool();
+        let count = self.count;
+        let pool = match &mut self.pool {
+            Some(pool) => pool,
+            none => {
+                let builder = ThreadPoolBuilder::new().thread_name(|k| format!("sqrtk-{k}"));
+                none.insert(Arc::new(builder.num_threads(count).build()?))
+            }
+        };
+        Ok(pool.install(|| work(on(count))))
+    }
+
+    /// Dropping an inherited pool would take locks that its vanished threads may hold.
+    fn forget_inherited_pool(&mut self) {
+        if self.pool.is_none() || self.process != std::process::id() {
+            std::mem::forget(self.pool.take());
+            self.process = std::process::id();
+        }
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.forget_inherited_pool();
+    }
+}

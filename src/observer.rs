@@ -1,0 +1,56 @@
+//! Watching a run, and stopping it.
+
+use std::ops::ControlFlow;
+
+/// Where a run stands: at its start, and after each step.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Steps taken so far; 0 at the start.
+    pub iteration: usize,
+    /// What the stopping test measures: ‖b − Ax‖₂ as the method tracks it, or a gradient's norm.
+    pub residual: f64,
+    /// `residual` over the size that the relative tolerance refers to, usually ‖b‖₂.
+    pub relative_residual: f64,
+    /// The current x, for an observer that [asks for it](WithIterate).
+    pub iterate: Option<&'a [f64]>,
+}
+
+/// Sees each step of a run and may stop it, which ends the run as interrupted.
+///
+/// A closure `|progress: &Progress| ControlFlow::Continue(())` is an observer. It is called on one
+/// of the solver's threads, or on the caller's own when the run is serial.
+pub trait Observer: Send {
+    /// Returns `Break` to stop the run.
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()>;
+
+    /// Whether [`Progress::iterate`] must be filled in, which costs a pass over x at each step.
+    fn wants_iterate(&self) -> bool {
+        false
+    }
+}
+
+impl<F: FnMut(&Progress<'_>) -> ControlFlow<()> + Send> Observer for F {
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        self(progress)
+    }
+}
+
+/// Wraps an observer so that it is shown the current x.
+#[derive(Debug)]
+pub struct WithIterate<O>(pub O);
+
+impl<O: Observer> Observer for WithIterate<O> {
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        self.0.observe(progress)
+    }
+
+    fn wants_iterate(&self) -> bool {
+        true
+    }
+}
+
+/// The observer of a run that nobody watches.
+pub(crate) fn unobserved(_: &Progress<'_>) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
