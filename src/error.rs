@@ -57,6 +57,10 @@ pub enum Error {
     )]
     FactorTooLarge { needed: usize, available: usize },
 
+    /// A file could not be read or written.
+    #[error(transparent)]
+    File(#[from] crate::io::Error),
+
     /// An allocation failed.
     #[error("out of memory: could not allocate {bytes} bytes")]
     OutOfMemory { bytes: usize },
