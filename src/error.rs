@@ -61,6 +61,10 @@ pub enum Error {
     #[error(transparent)]
     File(#[from] crate::io::Error),
 
+    /// The one-call [`solve`](crate::solve) ran and did not converge. This holds its last iterate.
+    #[error("the solve did not converge: {}", .0.report)]
+    NotConverged(Box<crate::Solution>),
+
     /// An allocation failed.
     #[error("out of memory: could not allocate {bytes} bytes")]
     OutOfMemory { bytes: usize },

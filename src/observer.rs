@@ -16,6 +16,20 @@ pub struct Progress<'a> {
     pub iterate: Option<&'a [f64]>,
 }
 
+impl<'a> Progress<'a> {
+    /// From the norms of a system that was multiplied by `scale`.
+    pub(crate) fn scaled(
+        iteration: usize,
+        residual: f64,
+        scale: f64,
+        reference: f64,
+        iterate: Option<&'a [f64]>,
+    ) -> Self {
+        let relative_residual = if residual == 0.0 { 0.0 } else { residual / reference };
+        Self { iteration, residual: residual / scale, relative_residual, iterate }
+    }
+}
+
 /// Sees each step of a run and may stop it, which ends the run as interrupted.
 ///
 /// A closure `|progress: &Progress| ControlFlow::Continue(())` is an observer. It is called on one

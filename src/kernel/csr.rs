@@ -212,6 +212,34 @@ impl<T: Real> RowSink<'_, T> {
 }
 
 impl<T: Real> Csr<'static, T> {
+    /// Builds a matrix in parallel where the length of each row is known: `fill` writes row i.
+    pub fn with_lengths(
+        exec: Exec,
+        (height, width): (usize, usize),
+        length: impl Fn(usize) -> usize + Sync,
+        fill: impl Fn(usize, &mut [u32], &mut [T]) + Sync,
+    ) -> Result<Self, OutOfMemory> {
+        let mut offsets = memory::zeroed::<usize>(height + 1)?;
+        exec.pass(height, &mut offsets[1..], |rows, lengths: &mut [usize]| {
+            rows.zip(lengths).for_each(|(i, len)| *len = length(i));
+        });
+        let entries = offsets.iter_mut().fold(0, |start, end| {
+            *end += start;
+            *end
+        });
+        let (mut columns, mut values) = (memory::zeroed(entries)?, memory::zeroed(entries)?);
+        let shares = exec.shares(height, 64);
+        let sizes = || shares.iter().map(|rows| offsets[rows.end] - offsets[rows.start]);
+        let tasks = shares.iter().zip(cut(&mut columns, sizes()).zip(cut(&mut values, sizes())));
+        exec.map(tasks.collect(), |(rows, (columns, values))| {
+            for i in rows.clone() {
+                let span = offsets[i] - offsets[rows.start]..offsets[i + 1] - offsets[rows.start];
+                fill(i, &mut columns[span.clone()], &mut values[span]);
+            }
+        });
+        Ok(Self::new(width, offsets, columns, values))
+    }
+
     /// Builds a matrix in parallel: `fill` pushes each row of the range that it is given, and a row
     /// must not depend on that range. `expected` is a generous guess at the number of entries;
     /// room that goes unused is never touched.

@@ -10,13 +10,15 @@ pub(crate) mod memory;
 pub(crate) mod random;
 mod real;
 mod simd;
+mod triple;
 pub(crate) mod vector;
 mod workers;
 
-pub(crate) use csr::{Csr, RowSink, cut};
+pub(crate) use csr::{Csr, cut};
 pub(crate) use exec::{BLOCK, Exec};
 pub(crate) use layout::Layout;
 pub(crate) use memory::{Buffer, OutOfMemory};
 pub(crate) use real::Real;
 pub(crate) use simd::{Simd, prefetch};
+pub(crate) use triple::Triple;
 pub(crate) use workers::{Threads, Workers};

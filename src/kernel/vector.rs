@@ -41,14 +41,22 @@ pub(crate) fn dot(exec: Exec, a: &[f64], b: &[f64]) -> f64 {
 
 /// max |vᵢ|, or NaN if v holds one.
 pub(crate) fn max_abs(exec: Exec, v: &[f64]) -> f64 {
+    extremes(exec, v).1
+}
+
+/// The least and the greatest |vᵢ|.
+pub(crate) fn extremes(exec: Exec, v: &[f64]) -> (f64, f64) {
     // Without their sign, floats order as their bits do, with NaN on top.
+    let widen = |a: (u64, u64), b: (u64, u64)| (a.0.min(b.0), a.1.max(b.1));
     let block = |rows: std::ops::Range<usize>, ()| {
+        let sizes = v[rows].iter().map(|value| (value.abs().to_bits(), value.abs().to_bits()));
         exec.simd.run(
             #[inline(always)]
-            || v[rows].iter().fold(0, |top, value| value.abs().to_bits().max(top)),
+            || sizes.fold((f64::INFINITY.to_bits(), 0), widen),
         )
     };
-    f64::from_bits(exec.reduce(0..v.len(), BLOCK, (), &block, &u64::max))
+    let (least, greatest) = exec.reduce(0..v.len(), BLOCK, (), &block, &widen);
+    (f64::from_bits(least), f64::from_bits(greatest))
 }
 
 /// The power of two that brings `size` into [1, 2), as far as the range allows; 1 for 0 and NaN.
@@ -95,6 +103,26 @@ pub(crate) fn update<X: Copy + Sync, Y: Copy + Send>(
         #[inline(always)]
         |rows, y: &mut [Y]| y.iter_mut().zip(&x[rows]).for_each(|(y, &x)| *y = f(*y, x)),
     );
+}
+
+/// yᵢ = f(yᵢ).
+#[inline(always)]
+pub(crate) fn map(exec: Exec, y: &mut [f64], f: impl Fn(f64) -> f64 + Sync) {
+    exec.pass(
+        y.len(),
+        y,
+        #[inline(always)]
+        |_, y: &mut [f64]| y.iter_mut().for_each(|y| *y = f(*y)),
+    );
+}
+
+pub(crate) fn sum(exec: Exec, v: &[f64]) -> f64 {
+    exec.pass(
+        v.len(),
+        (),
+        #[inline(always)]
+        |rows, ()| lane_sum(&v[rows.clone()], &v[rows], |v, _| v),
+    )
 }
 
 pub(crate) fn copy(exec: Exec, y: &mut [f64], x: &[f64]) {

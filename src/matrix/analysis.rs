@@ -1,0 +1,219 @@
+//! From the caller's matrix to the working matrix: the one analysis that every entry point shares.
+
+use std::sync::Arc;
+
+use super::Transform;
+use super::fixed::FixedRows;
+use super::input::{MatrixRef, sort_and_sum};
+use super::null_space::NullSpace;
+use super::ordering::{self, Order};
+use super::scan::{Scan, kind, scan};
+use super::symmetry;
+use crate::error::{Error, check_vector};
+use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
+
+/// What the caller says about the matrix.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Wishes {
+    pub mirror: bool,
+    pub null_space: Vec<Arc<[f64]>>,
+}
+
+/// The working matrix is symmetric with a positive diagonal of moderate size, and well numbered.
+#[derive(Debug)]
+pub(crate) struct Analysis<'a> {
+    pub matrix: Csr<'a>,
+    pub scan: Scan,
+    pub transform: Transform,
+    /// Why the matrix cannot be definite, if its diagonal shows that.
+    pub defect: Option<String>,
+    pub notes: Vec<String>,
+}
+
+/// `earlier` is the transform of a matrix that must have had the same pattern.
+pub(crate) fn analyse<'a>(
+    exec: Exec,
+    input: MatrixRef<'a>,
+    wishes: &Wishes,
+    earlier: Option<&Transform>,
+) -> Result<Analysis<'a>, Error> {
+    let mut notes = Vec::new();
+    let (a, found) = canonical(exec, input)?;
+    let (pattern, nonzeros) = (found.facts.pattern, a.nonzeros());
+    if earlier.is_some_and(|earlier| (earlier.pattern, earlier.n) != (pattern, a.height())) {
+        return Err(Error::PatternChanged);
+    }
+    let (mut a, mut found) = symmetric(exec, a, found, wishes.mirror, &mut notes)?;
+    let n = a.height();
+
+    let (lone, penalty) = (FixedRows::lone(&a, &found)?, FixedRows::penalty(&a, &found)?);
+    let is_empty =
+        |&i: &u32| found.kinds[i as usize] == kind::LONE && found.diagonal[i as usize] == 0.0;
+    let empty_rows: Vec<u32> =
+        if found.facts.lone_rows > 0 { (0..n as u32).filter(is_empty).collect() } else { vec![] };
+    let (scale, typical, defect) = match diagonal_range(&found) {
+        Ok((least, greatest)) => (scale_for(least, greatest), least, None),
+        Err(defect) => (1.0, 1.0, Some(defect)),
+    };
+    if scale != 1.0 || !lone.rows.is_empty() || !empty_rows.is_empty() {
+        a = rewrite(exec, &a, &found, scale, typical)?;
+        found = scan(exec, &a)?;
+    }
+
+    let order = match earlier {
+        Some(earlier) => earlier.order.clone(),
+        None if ordering::is_scattered(&a) => Some(Arc::new(ordering::breadth_first(&a)?)),
+        None => None,
+    };
+    if let Some(order) = &order {
+        a = order.matrix(exec, &a)?;
+        found.diagonal = order.vector(exec, &found.diagonal)?;
+        found.kinds = order.vector(exec, &found.kinds)?;
+    }
+    let null = match defect {
+        None => null_space(exec, &a, &found, &empty_rows, order.as_deref(), wishes)?,
+        Some(_) => NullSpace::default(),
+    };
+    let nonzeros = if wishes.mirror { a.nonzeros() } else { nonzeros };
+    let transform =
+        Transform { n, nonzeros, pattern, scale, order, lone, penalty, empty_rows, null };
+    notes.extend(transform.notes());
+    Ok(Analysis { matrix: a, scan: found, transform, defect, notes })
+}
+
+/// A square, finite matrix by sorted rows.
+fn canonical(exec: Exec, input: MatrixRef<'_>) -> Result<(Csr<'_>, Scan), Error> {
+    let (rows, columns) = input.shape();
+    if rows != columns {
+        return Err(Error::NotSquare { rows, columns });
+    }
+    let mut a = input.stored;
+    let mut found = scan(exec, &a)?;
+    if !found.facts.sorted {
+        a = sort_and_sum(exec, &a)?;
+        found = scan(exec, &a)?;
+    }
+    if input.by_columns && (found.facts.asymmetry != 0 || !found.facts.finite) {
+        a = a.transpose(exec)?;
+        found = scan(exec, &a)?;
+    }
+    // A row's sum may overflow although its entries are finite; scaling mends that.
+    for row in (0..rows).take_while(|_| !found.facts.finite) {
+        if let Some((j, value)) = a.entries(row).find(|entry| !entry.1.is_finite()) {
+            return Err(Error::NotFinite { what: "the matrix", row, column: Some(j), value });
+        }
+    }
+    Ok((a, found))
+}
+
+/// The matrix, mirrored if need be, once it is known to be symmetric but for its lone rows.
+fn symmetric<'a>(
+    exec: Exec,
+    a: Csr<'a>,
+    found: Scan,
+    mirror: bool,
+    notes: &mut Vec<String>,
+) -> Result<(Csr<'a>, Scan), Error> {
+    if found.facts.asymmetry == 0 {
+        return Ok((a, found));
+    }
+    if let Some(lower) = symmetry::lone_triangle(&a) {
+        if !mirror {
+            return Err(Error::OneTriangle { lower });
+        }
+        notes.push(format!("mirrored the {} triangle", if lower { "lower" } else { "upper" }));
+        let a = symmetry::mirror(exec, &a, lower)?;
+        let found = scan(exec, &a)?;
+        return Ok((a, found));
+    }
+    let difference = symmetry::check(exec, &a, &found)?;
+    if difference > 0.0 {
+        notes.push(format!(
+            "the matrix is symmetric only to {difference:.0e}, and is used as it is"
+        ));
+    }
+    Ok((a, found))
+}
+
+/// The diagonals least and greatest in size among the rows that are not fixed or empty, if they all
+/// have one sign.
+fn diagonal_range(found: &Scan) -> Result<(f64, f64), String> {
+    let Scan { diagonal, kinds, facts } = found;
+    let is_diagonal = facts.lone_rows == diagonal.len();
+    let counts = |i: &usize| kinds[*i] != kind::LONE || is_diagonal && diagonal[*i] != 0.0;
+    let rows = || (0..diagonal.len()).filter(counts);
+    let (low, high) = if is_diagonal {
+        let values = || rows().map(|i| diagonal[i]);
+        (values().reduce(f64::min).unwrap_or(1.0), values().reduce(f64::max).unwrap_or(1.0))
+    } else {
+        (facts.least_diagonal, facts.greatest_diagonal)
+    };
+    let row_of = |value: f64| rows().find(|&i| diagonal[i] == value).map_or(0, |i| i + 1);
+    match (low, high) {
+        _ if low > 0.0 => Ok((low, high)),
+        _ if high < 0.0 => Ok((high, low)),
+        _ if low == 0.0 || high == 0.0 => Err(format!(
+            "the matrix is indefinite: row {} has a zero diagonal beside other entries",
+            row_of(0.0)
+        )),
+        _ => Err(format!(
+            "the matrix is indefinite: its diagonal is {low:e} in row {} and {high:e} in row {}",
+            row_of(low),
+            row_of(high)
+        )),
+    }
+}
+
+/// The signed power of two that makes the diagonal positive and keeps squares in range. Scaling by
+/// it changes no digit of any result, so a matrix of moderate size is spared the copy.
+pub(crate) fn scale_for(least: f64, greatest: f64) -> f64 {
+    let middle = least.abs().sqrt() * greatest.abs().sqrt();
+    let scale = if (1e-30..1e30).contains(&middle) { 1.0 } else { vector::unit_scale(middle) };
+    scale.copysign(least)
+}
+
+/// `scale`·A with each lone or empty row cut loose: `typical` on its diagonal, zeros in its column.
+fn rewrite(
+    exec: Exec,
+    a: &Csr,
+    found: &Scan,
+    scale: f64,
+    typical: f64,
+) -> Result<Csr<'static>, OutOfMemory> {
+    let is_diagonal = found.facts.lone_rows == a.height();
+    let is_loose =
+        |i: usize| found.kinds[i] == kind::LONE && (!is_diagonal || found.diagonal[i] == 0.0);
+    let length = |i| if is_loose(i) { 1 } else { a.span(i).len() };
+    Csr::with_lengths(exec, (a.height(), a.width()), length, |i, columns, values| {
+        if is_loose(i) {
+            (columns[0], values[0]) = (i as u32, scale * typical);
+            return;
+        }
+        for ((column, scaled), (j, value)) in columns.iter_mut().zip(values).zip(a.entries(i)) {
+            (*column, *scaled) = (j as u32, if is_loose(j) { 0.0 } else { scale * value });
+        }
+    })
+}
+
+fn null_space(
+    exec: Exec,
+    a: &Csr,
+    found: &Scan,
+    empty_rows: &[u32],
+    order: Option<&Order>,
+    wishes: &Wishes,
+) -> Result<NullSpace, Error> {
+    let renumbered = |&i: &u32| order.map_or(i, |order| order.new_of_old[i as usize]);
+    let mut null =
+        NullSpace::find(a, found, &empty_rows.iter().map(renumbered).collect::<Vec<_>>())?;
+    let mut supplied = Vec::new();
+    for v in &wishes.null_space {
+        check_vector("a null space vector", v, a.height())?;
+        supplied.push(match order {
+            Some(order) => order.vector(exec, v)?,
+            None => memory::collect(v.iter().copied())?,
+        });
+    }
+    null.extend(exec, a, supplied)?;
+    Ok(null)
+}

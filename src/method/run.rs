@@ -1,0 +1,252 @@
+//! The stop rule. A recurrence only says when to look; a freshly computed b − Ax decides.
+
+use std::ops::ControlFlow;
+
+use super::{Breakdown, Iteration, System, Vectors};
+use crate::kernel::{Exec, vector};
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// A freshly computed ‖b − Ax‖₂ is at most max(rtol·‖b‖₂, atol).
+    Converged,
+    /// The limit on steps came first.
+    MaxIterations,
+    /// Rounding stops the true residual from falling to the tolerance.
+    AccuracyLimit,
+    /// The matrix or the preconditioner is indefinite.
+    NotPositiveDefinite,
+    /// The matrix is singular and b has a part that no x can produce.
+    Inconsistent,
+    /// The residual grew without bound, or a NaN appeared.
+    Diverged,
+    /// The observer stopped the run.
+    Interrupted,
+}
+
+impl Status {
+    /// The name in reports: `converged`, `max_iterations`, `accuracy_limit` and so on.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::MaxIterations => "max_iterations",
+            Self::AccuracyLimit => "accuracy_limit",
+            Self::NotPositiveDefinite => "not_positive_definite",
+            Self::Inconsistent => "inconsistent",
+            Self::Diverged => "diverged",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// How a run ended, in more detail than its status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Converged,
+    OutOfSteps,
+    Stalled,
+    Interrupted,
+    Broke(Breakdown),
+}
+
+impl Ending {
+    pub fn status(self) -> Status {
+        match self {
+            Self::Converged => Status::Converged,
+            Self::OutOfSteps => Status::MaxIterations,
+            Self::Stalled => Status::AccuracyLimit,
+            Self::Interrupted => Status::Interrupted,
+            Self::Broke(Breakdown::NotFinite) => Status::Diverged,
+            Self::Broke(_) => Status::NotPositiveDefinite,
+        }
+    }
+}
+
+/// What a run must reach.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal<'a> {
+    /// ‖b‖ and the greatest ‖b − Ax‖ that counts as converged.
+    pub reference: f64,
+    pub target: f64,
+    pub max_iterations: usize,
+    /// For rows in very different units: weights w, and a bound that Σwᵢrᵢ² should meet as well.
+    pub weighted: Option<(&'a [f64], f64)>,
+}
+
+/// Sees each step of a run.
+pub(crate) trait Watch {
+    fn wants_iterate(&self) -> bool;
+    fn observe(&mut self, exec: Exec, step: usize, residual: f64, x: &[f64]) -> ControlFlow<()>;
+}
+
+/// The recurrence is first compared with the truth when it has fallen this far, unless the target
+/// comes sooner, and again at each further `LOOK_AGAIN`.
+const FIRST_LOOK: f64 = 1e-9;
+const LOOK_AGAIN: f64 = 1.0 / 30.0;
+
+/// A restart must bring the true residual below this share of the best so far, or it is a strike.
+const PROGRESS: f64 = 0.7;
+const STRIKES: usize = 3;
+
+/// Growth of the residual that no convergent method shows; stopping here leaves x finite.
+const BLOW_UP: f64 = 1e60;
+
+/// The state of one solve, which can pause and go on with another preconditioner.
+#[derive(Debug)]
+pub(crate) struct Run<'a> {
+    goal: Goal<'a>,
+    pub iterations: usize,
+    /// ‖r‖ at the start.
+    pub first: f64,
+    /// ‖r‖ by the recurrence, and the true value once the run has ended.
+    pub residual: f64,
+    /// The least ‖r‖ so far, which falls steadily even where ‖r‖ does not.
+    pub least: f64,
+    /// ‖r‖ before the last step.
+    pub previous: f64,
+    /// Whether the target was met while the weighted bound was not.
+    pub is_uneven: bool,
+    look_at: f64,
+    best_restart: f64,
+    strikes: usize,
+    observed_start: bool,
+}
+
+impl<'a> Run<'a> {
+    /// Starts from `v.x`, which is zero unless `has_guess`.
+    pub fn start(
+        goal: Goal<'a>,
+        method: &mut dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+        has_guess: bool,
+    ) -> Self {
+        let first = if has_guess {
+            system.true_residual(&v.b, &v.x, &mut v.r)
+        } else {
+            vector::fill(system.exec, &mut v.x, 0.0);
+            vector::copy(system.exec, &mut v.r, &v.b);
+            goal.reference
+        };
+        vector::fill(system.exec, &mut v.p, 0.0);
+        method.reset();
+        let look_at = (FIRST_LOOK * first.max(goal.reference)).min(LOOK_AGAIN * first);
+        Self {
+            goal,
+            iterations: 0,
+            first,
+            residual: first,
+            least: first,
+            previous: first,
+            is_uneven: false,
+            look_at: look_at.max(goal.target),
+            best_restart: f64::INFINITY,
+            strikes: 0,
+            observed_start: false,
+        }
+    }
+
+    pub fn target(&self) -> f64 {
+        self.goal.target
+    }
+
+    /// Goes on from the current x and its true residual, as after a change of preconditioner.
+    pub fn begin_again(
+        &mut self,
+        method: &mut dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+    ) {
+        method.settle(system.exec, v);
+        let fresh = Self::start(self.goal, method, system, v, true);
+        let Self { iterations, first, observed_start, .. } = *self;
+        *self = Self { iterations, first, observed_start, ..fresh };
+    }
+
+    /// Iterates until the run ends, or returns `None` once `pause_at` steps have been taken.
+    pub fn resume(
+        &mut self,
+        method: &mut dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+        watch: &mut dyn Watch,
+        pause_at: usize,
+    ) -> Option<Ending> {
+        system.replaced_residual(self.residual);
+        let mut stop = !std::mem::replace(&mut self.observed_start, true)
+            && watch.observe(system.exec, 0, self.residual, &v.x).is_break();
+        let ending = loop {
+            if self.residual <= self.look_at
+                && let Some(ending) = self.look(method, system, v)
+            {
+                return Some(ending);
+            }
+            if !self.residual.is_finite() || self.residual > BLOW_UP * self.first {
+                break Ending::Broke(Breakdown::NotFinite);
+            } else if stop {
+                break Ending::Interrupted;
+            } else if self.iterations >= self.goal.max_iterations {
+                break Ending::OutOfSteps;
+            } else if self.iterations >= pause_at {
+                return None;
+            }
+            match method.step(system, v) {
+                Ok(rr) => self.previous = std::mem::replace(&mut self.residual, rr.sqrt()),
+                Err(breakdown) => break Ending::Broke(breakdown),
+            }
+            self.iterations += 1;
+            self.least = self.least.min(self.residual);
+            if watch.wants_iterate() {
+                method.settle(system.exec, v);
+            }
+            stop = watch.observe(system.exec, self.iterations, self.residual, &v.x).is_break();
+        };
+        method.settle(system.exec, v);
+        self.residual = system.true_residual(&v.b, &v.x, &mut v.q);
+        Some(if self.residual <= self.goal.target { Ending::Converged } else { ending })
+    }
+
+    /// Compares the recurrence with the truth, and carries on from the truth if it has drifted.
+    fn look(
+        &mut self,
+        method: &mut dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+    ) -> Option<Ending> {
+        method.settle(system.exec, v);
+        let (recurrence, truth) = (self.residual, system.true_residual(&v.b, &v.x, &mut v.q));
+        let met = truth <= self.goal.target;
+        self.is_uneven = met
+            && self.goal.weighted.is_some_and(|(weights, bound)| {
+                system.total(vector::weighted_squares(system.exec, &v.q, weights)) > bound
+            });
+        if met && !self.is_uneven {
+            self.residual = truth;
+            return Some(Ending::Converged);
+        }
+        let target = if met { 0.0 } else { self.goal.target };
+        if truth <= 2.0 * recurrence && recurrence > target {
+            self.look_at = (LOOK_AGAIN * recurrence).max(target);
+            return None;
+        }
+        self.residual = truth;
+        self.strikes += usize::from(truth > PROGRESS * self.best_restart);
+        self.best_restart = self.best_restart.min(truth);
+        if self.strikes >= STRIKES {
+            return Some(if met { Ending::Converged } else { Ending::Stalled });
+        }
+        std::mem::swap(&mut v.r, &mut v.q);
+        system.replaced_residual(truth);
+        vector::fill(system.exec, &mut v.p, 0.0);
+        method.restart();
+        self.look_at = (0.1 * truth).max(0.5 * target);
+        None
+    }
+}

@@ -1,0 +1,191 @@
+//! What a method sees of its system.
+
+use super::lanczos::Ritz;
+use crate::kernel::vector::{self, Lazy};
+use crate::kernel::{Buffer, Exec, Layout, OutOfMemory};
+
+/// A symmetric matrix, known by its action. Sums that it returns cover this process's rows.
+pub(crate) trait Operator {
+    /// q = Ap. Returns pᵀq.
+    fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64;
+
+    /// r = b − Ax. Returns rᵀr.
+    fn residual(&mut self, exec: Exec, b: &[f64], x: &[f64], r: &mut [f64]) -> f64 {
+        self.apply(exec, x, r);
+        vector::update(exec, r, b, |ax, b| b - ax);
+        vector::dot(exec, r, r)
+    }
+}
+
+impl Operator for &Layout {
+    fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64 {
+        self.multiply_dot(exec, p, q)
+    }
+
+    fn residual(&mut self, exec: Exec, b: &[f64], x: &[f64], r: &mut [f64]) -> f64 {
+        Layout::residual(self, exec, b, x, r);
+        vector::dot(exec, r, r)
+    }
+}
+
+/// An approximate inverse M⁻¹, symmetric and positive definite. Sums are local, as above.
+pub(crate) trait Preconditioner {
+    /// Prepares z = M⁻¹r and returns rᵀz. `size` is roughly ‖r‖, the same in every process.
+    fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64;
+
+    /// The z of the last application to this r.
+    fn z<'a>(&'a self, r: &'a [f64]) -> Lazy<'a>;
+
+    /// r −= αq. Returns rᵀr, and also rᵀz if M⁻¹ could be applied in the same pass.
+    fn subtract(&mut self, exec: Exec, r: &mut [f64], alpha: f64, q: &[f64]) -> (f64, Option<f64>) {
+        (vector::subtract(exec, r, alpha, q), None)
+    }
+}
+
+/// Adds up values over all the processes that share a system.
+pub(crate) trait Sum {
+    fn total(&self, local: [f64; 2]) -> [f64; 2];
+
+    /// Whether a sum costs so much that two should travel together even if one may go unused.
+    fn is_dear(&self) -> bool;
+}
+
+/// The sum of a system that lives in one process.
+pub(crate) struct Local;
+
+impl Sum for Local {
+    fn total(&self, local: [f64; 2]) -> [f64; 2] {
+        local
+    }
+
+    fn is_dear(&self) -> bool {
+        false
+    }
+}
+
+/// Why a method cannot take its next step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Breakdown {
+    /// pᵀAp ≤ 0.
+    Curvature,
+    /// rᵀM⁻¹r ≤ 0.
+    Preconditioner,
+    /// A NaN, an overflow, or a residual on its way to one.
+    NotFinite,
+}
+
+/// The right-hand side, the iterate, its residual, the direction, and A times the direction.
+#[derive(Debug, Default)]
+pub(crate) struct Vectors {
+    pub b: Buffer<f64>,
+    pub x: Buffer<f64>,
+    pub r: Buffer<f64>,
+    pub p: Buffer<f64>,
+    pub q: Buffer<f64>,
+}
+
+impl Vectors {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
+        let new = || Buffer::zeroed(n);
+        Ok(Self { b: new()?, x: new()?, r: new()?, p: new()?, q: new()? })
+    }
+}
+
+/// One iterative method.
+pub(crate) trait Iteration: Send {
+    /// Forgets all but x and r. The caller has settled x and zeroed p.
+    fn restart(&mut self);
+
+    /// Forgets what was learnt about the spectrum too, as for a new solve or preconditioner.
+    fn reset(&mut self) {
+        self.restart();
+    }
+
+    /// Takes one step and returns ‖r‖² by the recurrence. It must not count on q keeping its value.
+    fn step(&mut self, system: &mut System, v: &mut Vectors) -> Result<f64, Breakdown>;
+
+    /// Brings x up to date: a step may leave x += αp to the next one, which reads p anyway.
+    fn settle(&mut self, exec: Exec, v: &mut Vectors);
+
+    /// What the method's own coefficients say about the spectrum of M⁻¹A.
+    fn ritz(&mut self) -> Option<Ritz> {
+        None
+    }
+}
+
+/// The three seams together, in the operations that methods are written in.
+pub(crate) struct System<'a> {
+    pub exec: Exec,
+    operator: &'a mut dyn Operator,
+    preconditioner: &'a mut dyn Preconditioner,
+    sum: &'a dyn Sum,
+    /// rᵀz, if it came with the last update of r.
+    rz_ahead: Option<f64>,
+    /// The last ‖r‖ known.
+    pub(super) size: f64,
+}
+
+impl<'a> System<'a> {
+    pub fn new(
+        exec: Exec,
+        operator: &'a mut dyn Operator,
+        preconditioner: &'a mut dyn Preconditioner,
+        sum: &'a dyn Sum,
+    ) -> Self {
+        Self { exec, operator, preconditioner, sum, rz_ahead: None, size: 1.0 }
+    }
+
+    pub fn total(&self, local: f64) -> f64 {
+        self.sum.total([local, 0.0])[0]
+    }
+
+    /// Prepares z = M⁻¹r and returns rᵀz.
+    pub fn precondition(&mut self, r: &[f64]) -> Result<f64, Breakdown> {
+        let rz = self.rz_ahead.take().unwrap_or_else(|| {
+            let local = self.preconditioner.apply(self.exec, r, self.size);
+            self.total(local)
+        });
+        positive(rz, Breakdown::Preconditioner)
+    }
+
+    /// x += αp, then p = z + βp.
+    pub fn advance(&self, v: &mut Vectors, alpha: f64, beta: f64) {
+        vector::advance(self.exec, &mut v.x, alpha, &mut v.p, self.preconditioner.z(&v.r), beta);
+    }
+
+    /// q = Ap. Returns pᵀAp.
+    pub fn curvature(&mut self, p: &[f64], q: &mut [f64]) -> Result<f64, Breakdown> {
+        let local = self.operator.apply(self.exec, p, q);
+        positive(self.total(local), Breakdown::Curvature)
+    }
+
+    /// r −= αq. Returns rᵀr.
+    pub fn subtract(&mut self, r: &mut [f64], alpha: f64, q: &[f64]) -> f64 {
+        let (rr, mut rz) = self.preconditioner.subtract(self.exec, r, alpha, q);
+        if rz.is_none() && self.sum.is_dear() {
+            rz = Some(self.preconditioner.apply(self.exec, r, self.size));
+        }
+        let [rr, total_rz] = self.sum.total([rr, rz.unwrap_or(0.0)]);
+        (self.size, self.rz_ahead) = (rr.sqrt(), rz.map(|_| total_rz));
+        rr
+    }
+
+    /// out = b − Ax, freshly computed. Returns its norm.
+    pub fn true_residual(&mut self, b: &[f64], x: &[f64], out: &mut [f64]) -> f64 {
+        let local = self.operator.residual(self.exec, b, x, out);
+        self.total(local).sqrt()
+    }
+
+    /// Tells the system that r was replaced by one of this norm.
+    pub fn replaced_residual(&mut self, size: f64) {
+        (self.size, self.rz_ahead) = (size, None);
+    }
+}
+
+fn positive(value: f64, otherwise: Breakdown) -> Result<f64, Breakdown> {
+    match value {
+        _ if !value.is_finite() => Err(Breakdown::NotFinite),
+        _ if value > 0.0 => Ok(value),
+        _ => Err(otherwise),
+    }
+}

@@ -1,0 +1,178 @@
+//! The V-cycle. The same polynomial smooths before and after, and R = Pᵀ, so it is symmetric.
+
+use std::mem::swap;
+
+use super::hierarchy::{Hierarchy, LevelSize};
+use super::setup::{Levels, Transfer};
+use super::smoother::{self, Smoother};
+use super::{lap, tune};
+use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real, vector};
+use crate::precond::cholesky::Cholesky;
+
+/// Where the least diagonal is put, which leaves most of an `f32`'s range to the greater ones.
+const LEAST_DIAGONAL: f64 = 1.0 / (1 << 20) as f64;
+
+#[derive(Debug)]
+struct Level<T> {
+    a: Layout<T>,
+    inverse: Buffer<T>,
+    weights: Vec<T>,
+    b: Buffer<T>,
+    x: Buffer<T>,
+    spare: Buffer<T>,
+}
+
+#[derive(Debug)]
+pub(super) struct Cycle<T> {
+    levels: Vec<Level<T>>,
+    /// P and R between each level and the next.
+    transfers: Vec<[Layout<T>; 2]>,
+    coarsest: Option<Cholesky>,
+    /// The levels hold this multiple of their matrices.
+    scale: f64,
+    /// z is this multiple of [`Self::result`].
+    pub factor: f64,
+}
+
+impl<T: Real> Cycle<T> {
+    pub fn new(
+        exec: Exec,
+        fine: &Layout,
+        levels: Levels,
+        transfers: Vec<Transfer>,
+    ) -> Result<Self, OutOfMemory> {
+        let lay_out = |Transfer { p, r }| {
+            let lay_out = |matrix| Layout::scaled::<f32>(exec, &matrix, 1.0);
+            Ok([lay_out(p)?, lay_out(r)?])
+        };
+        let transfers = transfers.into_iter().map(lay_out).collect::<Result<_, _>>()?;
+        lap("lay-pr");
+        let mut cycle = Self { levels: vec![], transfers, coarsest: None, scale: 1.0, factor: 1.0 };
+        cycle.refresh(exec, fine, levels)?;
+        lap("lay-a");
+        Ok(cycle)
+    }
+
+    /// Replaces every level's matrix and smoother.
+    pub fn refresh(
+        &mut self,
+        exec: Exec,
+        fine: &Layout,
+        levels: Levels,
+    ) -> Result<(), OutOfMemory> {
+        let scale = LEAST_DIAGONAL * vector::unit_scale(levels.least);
+        let coarse = levels.coarse.into_iter().map(|a| Layout::scaled(exec, &a, scale));
+        let layouts = std::iter::once(fine.convert(exec, scale)).chain(coarse);
+        let layouts: Vec<_> = layouts.collect::<Result<_, _>>()?;
+        for (depth, (a, l1)) in layouts.into_iter().zip(levels.l1).enumerate() {
+            if let Some(level) = self.levels.get_mut(depth) {
+                level.a = a;
+            } else {
+                self.levels.push(Level::new(a, depth)?);
+            }
+            let invert = move |_, l1: f64| T::from_f64((scale * l1).recip());
+            vector::update(exec, &mut self.levels[depth].inverse, &l1, invert);
+        }
+        (self.coarsest, self.scale) = (levels.factor, scale);
+        Ok(())
+    }
+
+    /// The transfers back in compressed rows.
+    pub fn transfers(&self, exec: Exec) -> Result<Vec<Transfer>, OutOfMemory> {
+        let unpack = |layout: &Layout<T>| layout.convert::<f32>(exec, 1.0)?.to_csr(exec);
+        self.transfers.iter().map(|[p, r]| Ok(Transfer { p: unpack(p)?, r: unpack(r)? })).collect()
+    }
+
+    /// Runs one cycle on r, whose norm is about `size`, and returns rᵀz.
+    pub fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
+        let unit = vector::unit_scale(size);
+        let Level { a, inverse, weights, b, x, .. } = &mut self.levels[0];
+        Smoother { a, inverse }.load(exec, weights[0], (unit, r), b, x);
+        self.factor = self.scale / unit;
+        self.visit(exec, 0) * self.factor / unit
+    }
+
+    pub fn result(&self) -> &[T] {
+        &self.levels[0].x
+    }
+
+    /// Improves a level's x, which has had its first sweep. Returns bᵀx on the finest level.
+    fn visit(&mut self, exec: Exec, depth: usize) -> f64 {
+        let (level, below) = self.levels[depth..].split_first_mut().expect("the level exists");
+        if below.is_empty()
+            && let Some(factor) = &mut self.coarsest
+        {
+            let widen =
+                |b: &mut [f64]| b.iter_mut().zip(&*level.b).for_each(|(b, v)| *b = v.to_f64());
+            for (x, solved) in level.x.iter_mut().zip(factor.solve(widen)) {
+                *x = T::from_f64(solved / self.scale);
+            }
+            return vector::block_dot(&level.b, &level.x);
+        }
+        level.smooth(exec, 1, false);
+        if let Some(next) = below.first_mut() {
+            level.a.residual(exec, &level.b, &level.x, &mut level.spare);
+            self.transfers[depth][1].multiply(exec, &level.spare, &mut next.b);
+            let Level { a, inverse, weights, b, x, .. } = next;
+            Smoother { a, inverse }.first_sweep(exec, weights[0], b, x);
+            self.visit(exec, depth + 1);
+            if depth >= 1
+                && tune("W", 99.0) <= (depth + 1) as f64
+                && depth + 2 < self.levels.len()
+                && depth < 3
+            {
+                self.levels[depth + 1].smooth_first(exec);
+                self.visit(exec, depth + 1);
+            } else if depth == 0 && tune("W", 99.0) == 1.0 && self.levels.len() > 2 {
+                self.levels[depth + 1].smooth_first(exec);
+                self.visit(exec, depth + 1);
+            }
+            let (above, below) = self.levels.split_at_mut(depth + 1);
+            self.transfers[depth][0].multiply_add(exec, &below[0].x, &mut above[depth].x);
+        }
+        self.levels[depth].smooth(exec, 0, depth == 0)
+    }
+
+    pub fn hierarchy(&self) -> Hierarchy {
+        let size = |(depth, level): (usize, &Level<T>)| {
+            let transfers = self.transfers.get(depth).into_iter().flatten().map(Layout::bytes);
+            let factor = self.coarsest.as_ref().filter(|_| depth + 1 == self.levels.len());
+            let bytes = level.a.bytes()
+                + 4 * size_of_val(&level.x[..])
+                + transfers.sum::<usize>()
+                + factor.map_or(0, |factor| size_of::<f64>() * factor.entries());
+            LevelSize { rows: level.a.height(), nonzeros: level.a.nonzeros(), bytes }
+        };
+        Hierarchy::new(self.levels.iter().enumerate().map(size).collect(), size_of::<T>() == 4)
+    }
+}
+
+impl<T: Real> Level<T> {
+    fn new(a: Layout<T>, depth: usize) -> Result<Self, OutOfMemory> {
+        let new = || Buffer::zeroed(a.height());
+        let weights = match depth {
+            0 => smoother::weights(tune("DEG0", 2.0) as usize, tune("LOW0", 0.2)),
+            1 => smoother::weights(tune("DEG1", 2.0) as usize, tune("LOW1", 0.2)),
+            _ => smoother::weights(tune("DEG2", 2.0) as usize, tune("LOW2", 0.2)),
+        };
+        Ok(Self { inverse: new()?, weights, b: new()?, x: new()?, spare: new()?, a })
+    }
+
+    fn smooth_first(&mut self, exec: Exec) {
+        let smoother = Smoother { a: &self.a, inverse: &self.inverse };
+        smoother.sweep(exec, self.weights[0], &self.b, &self.x, &mut self.spare, false);
+        swap(&mut self.x, &mut self.spare);
+    }
+
+    /// Runs the sweeps from number `first` on. Returns bᵀx if `with_dot`.
+    fn smooth(&mut self, exec: Exec, first: usize, with_dot: bool) -> f64 {
+        let smoother = Smoother { a: &self.a, inverse: &self.inverse };
+        let mut dot = 0.0;
+        for (k, &weight) in self.weights.iter().enumerate().skip(first) {
+            let with_dot = with_dot && k + 1 == self.weights.len();
+            dot = smoother.sweep(exec, weight, &self.b, &self.x, &mut self.spare, with_dot);
+            swap(&mut self.x, &mut self.spare);
+        }
+        dot
+    }
+}

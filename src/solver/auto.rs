@@ -1,0 +1,152 @@
+//! The automatic choice of preconditioner.
+//!
+//! Every decision compares estimated costs, which come from counts and never from the clock, so a
+//! run repeats exactly. The unit is one matrix entry in a product. A stronger preconditioner is
+//! built once the steps still expected would cost more than it does.
+
+use super::Preconditioner as Kind;
+use super::built::{Built, Working};
+use crate::Error;
+use crate::kernel::{Exec, Layout};
+use crate::matrix::scan::Facts;
+use crate::precond::cholesky::Plan;
+
+/// With κ(D⁻¹A) proved below this, Jacobi ends before multigrid has been set up.
+const EASY_CONDITION: f64 = 100.0;
+
+/// Up to this many rows, even a dense factor takes about a millisecond.
+const TINY: usize = 400;
+
+/// Multigrid's set-up and one of its steps, in steps with Jacobi.
+const AMG_SETUP: f64 = 70.0;
+const AMG_STEP: f64 = 5.0;
+
+/// The steps that multigrid is expected to take where it is tried second.
+const AMG_STEPS: f64 = 40.0;
+
+/// Ordering and symbolic analysis, in steps with Jacobi.
+const ORDERING: f64 = 100.0;
+
+/// The costs of a factor: per entry to make it, per multiply-add, and per entry to apply it.
+const FACTOR_ENTRY: f64 = 30.0;
+const FACTOR_OPERATION: f64 = 0.15;
+const FACTOR_STEP: f64 = 6.0;
+
+/// A factor that the caller did not ask for stays below this many entries, about 4 GB. Free memory
+/// would be a better limit, but runs would not repeat.
+const MOST_FACTOR_ENTRIES: f64 = 4e8;
+
+/// Progress is first judged after this many steps, and again each time they have doubled.
+pub(super) const FIRST_REVIEW: usize = 25;
+
+/// The first choice, and the reason for it.
+pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
+    let rows = (n - facts.lone_rows).max(1) as f64;
+    // In a diffusion problem the couplings about cancel the diagonal, and few are positive.
+    let (balance, size) = (-facts.signed_coupling / rows, facts.coupling / rows);
+    if let Some(bound) = easy_condition(facts) {
+        (Kind::Jacobi, format!("the diagonal dominates, which bounds κ by {bound:.1}"))
+    } else if n <= TINY {
+        (Kind::Cholesky, "the matrix is small".into())
+    } else if (0.8..1.05).contains(&balance) && size < 2.0 {
+        (Kind::Amg, "the matrix is like a Laplacian".into())
+    } else {
+        (Kind::Jacobi, "the matrix is unlike a Laplacian, so the cheapest is tried first".into())
+    }
+}
+
+/// Gershgorin's bound on κ(D⁻¹A), if it is low.
+fn easy_condition(facts: &Facts) -> Option<f64> {
+    let bound = (1.0 + facts.radius) / (1.0 - facts.radius);
+    (facts.radius < 1.0 && bound <= EASY_CONDITION).then_some(bound)
+}
+
+fn jacobi_step(layout: &Layout) -> f64 {
+    (layout.nonzeros() + 6 * layout.height()) as f64
+}
+
+fn factor_cost(entries: f64, operations: f64) -> f64 {
+    FACTOR_ENTRY * entries + FACTOR_OPERATION * operations
+}
+
+/// What a refresh of the preconditioner costs, in its own steps.
+pub(super) fn refresh_steps(built: &Built, layout: &Layout) -> f64 {
+    match built {
+        Built::None(_) | Built::Jacobi(_) => 0.0,
+        Built::Ic(_) => 5.0,
+        Built::Amg(_) => 0.5 * AMG_SETUP / AMG_STEP,
+        Built::Cholesky(factor) => {
+            let entries = factor.entries() as f64;
+            factor_cost(entries, factor.operations) / (FACTOR_STEP * entries + jacobi_step(layout))
+        }
+    }
+}
+
+/// What is known about the preconditioners above the one in use.
+#[derive(Debug, Default)]
+pub(super) struct Ladder {
+    /// The cost of a factor once an ordering has told it; infinite if none can be had.
+    factor_cost: Option<f64>,
+    amg_failed: bool,
+    /// Whether Jacobi was chosen only because it is cheap to try.
+    pub is_trial: bool,
+}
+
+impl Ladder {
+    pub fn above(first: Kind, facts: &Facts) -> Self {
+        Self {
+            is_trial: first == Kind::Jacobi && easy_condition(facts).is_none(),
+            ..Self::default()
+        }
+    }
+
+    /// The cost of `steps` more with the preconditioner in use, if that may justify another.
+    pub fn at_stake(&self, built: &Built, layout: &Layout, steps: f64) -> Option<f64> {
+        let step = jacobi_step(layout);
+        let factor = self.factor_cost.unwrap_or(2.0 * ORDERING * step);
+        let (cost, cheapest) = match built {
+            Built::Jacobi(_) => (steps * step, factor.min(self.amg_cost(layout))),
+            Built::Amg(_) => (steps * AMG_STEP * step, factor),
+            _ => return None,
+        };
+        (cost > cheapest).then_some(cost)
+    }
+
+    fn amg_cost(&self, layout: &Layout) -> f64 {
+        let steps = if self.amg_failed { f64::INFINITY } else { AMG_SETUP + AMG_STEPS * AMG_STEP };
+        steps * jacobi_step(layout)
+    }
+
+    /// Builds a stronger preconditioner than `current`, if one costs less than is at stake.
+    pub fn climb(
+        &mut self,
+        exec: Exec,
+        current: Kind,
+        working: Working,
+        at_stake: f64,
+    ) -> Result<Option<Built>, Error> {
+        let amg =
+            if current == Kind::Jacobi { self.amg_cost(working.layout) } else { f64::INFINITY };
+        // Multigrid is a gamble on a matrix that is unlike a Laplacian, and a factor is not.
+        let worth = at_stake.min(8.0 * amg);
+        if self.factor_cost.is_none_or(|cost| cost < worth) {
+            let plan = Plan::new(exec, working.source)?;
+            let fits = plan.entries <= MOST_FACTOR_ENTRIES;
+            let cost =
+                if fits { factor_cost(plan.entries, plan.operations) } else { f64::INFINITY };
+            self.factor_cost = Some(cost);
+            if cost < worth {
+                self.factor_cost = Some(f64::INFINITY);
+                if let Ok(Some(factor)) = Built::factored(plan) {
+                    return Ok(Some(factor));
+                }
+            }
+        }
+        if amg >= at_stake {
+            return Ok(None);
+        }
+        let built = Built::new(exec, Kind::Amg, working)?;
+        self.amg_failed = built.is_none();
+        Ok(built)
+    }
+}

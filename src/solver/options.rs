@@ -1,0 +1,220 @@
+//! What a caller can choose.
+
+use std::sync::Arc;
+
+use super::Solver;
+use crate::kernel::Threads;
+use crate::matrix::Wishes;
+use crate::{AsMatrix, Error};
+
+/// Gives an enum of choices the names that the command line, the reports and the bindings use.
+macro_rules! named {
+    ($choice:ident, $what:literal: $($variant:ident = $name:literal),* $(,)?) => {
+        impl $choice {
+            /// Every name that [`str::parse`] accepts.
+            pub const NAMES: &[&str] = &[$($name),*];
+
+            /// The name on the command line and in reports.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name),*
+                }
+            }
+        }
+
+        impl std::fmt::Display for $choice {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $choice {
+            type Err = Error;
+
+            fn from_str(name: &str) -> Result<Self, Error> {
+                match name {
+                    $($name => Ok(Self::$variant),)*
+                    _ => Err(Error::InvalidOption(format!(
+                        "unknown {} {name:?}; the choices are {}",
+                        $what,
+                        Self::NAMES.join(", ")
+                    ))),
+                }
+            }
+        }
+    };
+}
+
+/// How the system is solved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// Conjugate gradient: steps grow as √κ.
+    #[default]
+    Cg,
+    /// Optimal-step steepest descent: steps grow as κ.
+    SteepestDescent,
+    /// A sparse Cholesky factor, refined by CG steps until the tolerance is met.
+    Direct,
+}
+named!(Method, "method": Cg = "cg", SteepestDescent = "steepest-descent", Direct = "direct");
+
+/// The approximate inverse that the method works through.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Preconditioner {
+    /// For CG, the best of Jacobi, multigrid and Cholesky, moving to a stronger one if progress is
+    /// poor. For the other iterations, none.
+    #[default]
+    Auto,
+    /// The textbook form of the method.
+    None,
+    /// The inverse of the diagonal.
+    Jacobi,
+    /// Incomplete Cholesky without fill.
+    Ic,
+    /// Algebraic multigrid.
+    Amg,
+    /// A complete sparse Cholesky factor.
+    Cholesky,
+}
+named!(Preconditioner, "preconditioner":
+    Auto = "auto", None = "none", Jacobi = "jacobi", Ic = "ic", Amg = "amg", Cholesky = "cholesky");
+
+/// What [`Solver::update_with`] does with the preconditioner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Reuse {
+    /// Keep it until the extra steps have cost as much as a refresh; rebuild if that does not help.
+    #[default]
+    Auto,
+    /// Leave it as it is.
+    Keep,
+    /// Recompute its numbers and keep its structure: multigrid's transfers, Cholesky's ordering.
+    Refresh,
+    /// Build it anew.
+    Rebuild,
+}
+named!(Reuse, "reuse": Auto = "auto", Keep = "keep", Refresh = "refresh", Rebuild = "rebuild");
+
+/// The options of a [`Solver`]. Every one has a default that needs no tuning.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    pub(crate) method: Method,
+    pub(crate) preconditioner: Preconditioner,
+    pub(crate) rtol: f64,
+    pub(crate) atol: f64,
+    pub(crate) max_iterations: usize,
+    pub(crate) threads: Threads,
+    pub(crate) project_rhs: bool,
+    pub(crate) wishes: Wishes,
+}
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self {
+            method: Method::Cg,
+            preconditioner: Preconditioner::Auto,
+            rtol: 1e-8,
+            atol: 0.0,
+            max_iterations: 100_000,
+            threads: Threads::Auto,
+            project_rhs: false,
+            wishes: Wishes::default(),
+        }
+    }
+}
+
+impl Builder {
+    /// The method; CG by default.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// The preconditioner. One asked for by name is the one that runs.
+    pub fn preconditioner(self, preconditioner: Preconditioner) -> Self {
+        Self { preconditioner, ..self }
+    }
+
+    /// A solve converges when ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol). The default is 1e-8.
+    pub fn rtol(self, rtol: f64) -> Self {
+        Self { rtol, ..self }
+    }
+
+    /// See [`rtol`](Self::rtol). The default is 0.
+    pub fn atol(self, atol: f64) -> Self {
+        Self { atol, ..self }
+    }
+
+    /// The most steps of one solve; 100 000 by default.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// The number of threads. With 0, the default, the solver uses the rayon pool that it is called
+    /// from, or else a pool of its own with one thread a core. Small systems use the calling thread.
+    pub fn threads(self, count: usize) -> Self {
+        Self { threads: Threads::from_count(count), ..self }
+    }
+
+    /// Runs on this pool.
+    pub fn thread_pool(self, pool: Arc<rayon::ThreadPool>) -> Self {
+        Self { threads: Threads::Pool(pool), ..self }
+    }
+
+    /// Accepts a matrix that holds one triangle, and takes the other to mirror it.
+    pub fn mirror(mut self, mirror: bool) -> Self {
+        self.wishes.mirror = mirror;
+        self
+    }
+
+    /// For a singular matrix, removes from b the part that no x can produce, where otherwise the
+    /// solve would end as [`Inconsistent`](crate::Status::Inconsistent). The residual then refers
+    /// to the projected b.
+    pub fn project_rhs(self, project_rhs: bool) -> Self {
+        Self { project_rhs, ..self }
+    }
+
+    /// Adds a vector to the null space; x will be orthogonal to it. Vectors that are constant on a
+    /// component, as in Neumann and periodic problems, are found without this.
+    pub fn null_vector(mut self, vector: &[f64]) -> Self {
+        self.wishes.null_space.push(vector.into());
+        self
+    }
+
+    /// Checks and analyses the matrix, lays it out and builds the preconditioner.
+    ///
+    /// An indefinite matrix is no error here: its solves end as
+    /// [`NotPositiveDefinite`](crate::Status::NotPositiveDefinite).
+    pub fn build(&self, matrix: &(impl AsMatrix + ?Sized)) -> Result<Solver, Error> {
+        Solver::prepare(self.clone(), matrix.as_matrix()?)
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        for (name, value) in [("rtol", self.rtol), ("atol", self.atol)] {
+            if !(value.is_finite() && value >= 0.0) {
+                let cause = format!("{name} is {value}; it must be finite and not negative");
+                return Err(Error::InvalidOption(cause));
+            }
+        }
+        let factors =
+            matches!(self.preconditioner, Preconditioner::Auto | Preconditioner::Cholesky);
+        if self.method == Method::Direct && !factors {
+            let cause =
+                format!("the direct method cannot use the preconditioner {}", self.preconditioner);
+            return Err(Error::InvalidOption(cause));
+        }
+        Ok(())
+    }
+
+    /// The preconditioner to build: `Auto` stays only where it is a choice.
+    pub(crate) fn wanted(&self) -> Preconditioner {
+        match (self.method, self.preconditioner) {
+            (Method::Direct, _) => Preconditioner::Cholesky,
+            (Method::Cg, any) => any,
+            (_, Preconditioner::Auto) => Preconditioner::None,
+            (_, named) => named,
+        }
+    }
+}
