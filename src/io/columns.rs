@@ -30,6 +30,14 @@ impl Columns {
         Ok(Self { rows, columns, values })
     }
 
+    /// A block of zeros.
+    ///
+    /// # Errors
+    /// [`OutOfMemory`](crate::Error::OutOfMemory) if it is too large.
+    pub fn zeros(rows: usize, columns: usize) -> Result<Self, crate::Error> {
+        Ok(Self { rows, columns, values: memory::zeroed(rows.saturating_mul(columns))? })
+    }
+
     /// The length of each vector.
     pub fn rows(&self) -> usize {
         self.rows
@@ -47,6 +55,12 @@ impl Columns {
     pub fn column(&self, j: usize) -> &[f64] {
         assert!(j < self.columns, "column {j} of a block that has {}", self.columns);
         &self.values[j * self.rows..][..self.rows]
+    }
+
+    /// [`column`](Self::column), to write to.
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        let rows = self.column(j).len();
+        &mut self.values[j * rows..][..rows]
     }
 
     /// All values, column by column.

@@ -49,8 +49,9 @@ fn write(path: &Path, fill: Fill) -> io::Result<()> {
     }
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty());
     let create = |name: &Path| OpenOptions::new().write(true).create_new(true).open(name);
+    // The process is named, so that one which must quit at once can find what is its own.
     let mut temporary = tempfile::Builder::new()
-        .prefix(".sqrtk-")
+        .prefix(&format!(".sqrtk-{}-", std::process::id()))
         .make_in(folder.unwrap_or(Path::new(".")), create)?;
     if let Some(old) = &old {
         // Some file systems have no permissions to set.
