@@ -6,6 +6,7 @@ pub(crate) mod limits;
 mod matrix_free;
 mod options;
 mod prepared;
+mod product;
 pub(crate) mod report;
 mod solving;
 mod upkeep;
