@@ -1,0 +1,67 @@
+//! Text and JSON for the user. Unlike `println!`, nothing here panics on a closed pipe.
+
+use std::fmt::{self, Display};
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
+
+use crate::failure::Failure;
+
+/// Prints a line on standard output.
+pub fn line(text: impl Display) -> Result<(), Failure> {
+    // One write, so that a reader never sees half a report.
+    match io::stdout().write_all(format!("{text}\n").as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::new(format_args!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints a line on standard error.
+pub fn aside(text: impl Display) {
+    _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Prints one object. `json!` has turned each NaN and infinity in it into `null`.
+pub fn json(object: &serde_json::Value) -> Result<(), Failure> {
+    line(format_args!("{object:#}"))
+}
+
+pub fn input_name(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+/// "1 thread", "2 threads".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A time to about three digits.
+pub fn duration(seconds: f64) -> String {
+    let (value, unit) = if seconds < 0.9995 { (1e3 * seconds, "ms") } else { (seconds, "s") };
+    let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
+    format!("{value:.decimals$} {unit}")
+}
+
+/// A summary: labels on the left, and their texts in one column.
+#[derive(Debug, Default)]
+pub struct Summary(Vec<(String, String)>);
+
+impl Summary {
+    pub fn row(&mut self, label: impl Display, text: impl Display) {
+        self.0.push((label.to_string(), text.to_string()));
+    }
+}
+
+impl Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = self.0.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
+        let rows = self.0.iter().map(|(label, text)| format!("{label:width$}  {text}"));
+        f.write_str(&rows.collect::<Vec<_>>().join("\n"))
+    }
+}
+
+/// The size of a system in words.
+pub fn size(unknowns: usize, nonzeros: usize) -> String {
+    format!("{}, {}", counted(unknowns, "unknown"), counted(nonzeros, "nonzero"))
+}

@@ -1,0 +1,135 @@
+//! The files of one solve, read and checked against each other before set-up starts.
+
+use std::path::Path;
+
+use sqrtk::CsrMatrix;
+use sqrtk::io::{Columns, System};
+
+use super::Args;
+use crate::failure::Failure;
+use crate::outputs;
+use crate::print::counted;
+
+/// Where b comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    File,
+    MatrixFile,
+    Ones,
+    Manufactured,
+}
+
+impl Source {
+    /// What `--rhs` asks for; the matrix's file may turn out to hold none.
+    fn asked(args: &Args) -> Self {
+        match &args.rhs {
+            None => Self::MatrixFile,
+            Some(word) if word.as_os_str() == "ones" => Self::Ones,
+            Some(word) if word.as_os_str() == "manufactured" => Self::Manufactured,
+            Some(_) => Self::File,
+        }
+    }
+}
+
+pub enum Rhs {
+    Given(Columns),
+    /// To be made once the solver knows what the matrix stands for.
+    Manufactured,
+}
+
+pub struct Inputs {
+    pub matrix: CsrMatrix,
+    pub rhs: Rhs,
+    pub source: Source,
+    pub guess: Option<Columns>,
+    pub null_space: Option<Columns>,
+    pub notes: Vec<String>,
+}
+
+fn rhs_file(args: &Args) -> Option<&Path> {
+    args.rhs.as_deref().filter(|_| Source::asked(args) == Source::File)
+}
+
+/// Refuses what can be seen from the names alone, before a large matrix is read in vain.
+pub fn check_names(args: &Args) -> Result<(), Failure> {
+    let kept = [Some(args.matrix.as_path()), rhs_file(args), args.null_space.as_deref()];
+    let kept: Vec<_> = kept.into_iter().flatten().collect();
+    let all = kept.iter().copied().chain(args.x0.as_deref());
+    let (piped, files): (Vec<_>, Vec<_>) = all.partition(|&path| path == Path::new("-"));
+    if piped.len() > 1 {
+        return Err(Failure::new("only one input can come from standard input"));
+    }
+    for path in files {
+        std::fs::metadata(path).map_err(|error| Failure::in_file(path, error))?;
+    }
+    // x may replace the first guess: that is how a run is resumed. No other output may.
+    let others = args.outputs().into_iter().filter(|&path| Some(path) != args.output.as_deref());
+    outputs::check(&args.outputs(), &kept)?;
+    outputs::check(&others.collect::<Vec<_>>(), args.x0.as_deref().as_slice())
+}
+
+pub fn read(args: &Args) -> Result<Inputs, Failure> {
+    let reader = args.threads.reader();
+    let System { matrix, rhs: own, notes, .. } = reader.system(&args.matrix)?;
+    let (n, columns) = matrix.shape();
+    if n != columns {
+        return Err(Failure::in_file(&args.matrix, sqrtk::Error::NotSquare { rows: n, columns }));
+    }
+    let vectors = |path: Option<&Path>, what| {
+        path.map(|path| fitted(reader.columns(path)?, n, path, what)).transpose()
+    };
+    let source = Source::asked(args);
+    let given = match source {
+        Source::File => vectors(rhs_file(args), "the right-hand side")?,
+        Source::MatrixFile => own,
+        Source::Ones => {
+            let mut ones = Columns::zeros(n, 1)?;
+            ones.column_mut(0).fill(1.0);
+            Some(ones)
+        }
+        Source::Manufactured => None,
+    };
+    let guess = vectors(args.x0.as_deref(), "the first guess")?;
+    let needed = given.as_ref().map_or(1, Columns::columns);
+    if let Some((path, found)) = args.x0.as_ref().zip(guess.as_ref().map(Columns::columns))
+        && found != 1
+        && found != needed
+    {
+        let cause =
+            format!("the first guess has {found} columns, but the right-hand side {needed}");
+        return Err(Failure::in_file(path, cause));
+    }
+    let null_space = vectors(args.null_space.as_deref(), "the null space")?;
+    let (rhs, source) = match given {
+        Some(b) => (Rhs::Given(b), source),
+        None => (Rhs::Manufactured, Source::Manufactured),
+    };
+    Ok(Inputs { matrix, rhs, source, guess, null_space, notes })
+}
+
+/// Columns of `n` rows. One row of `n` numbers is taken as a column.
+fn fitted(block: Columns, n: usize, path: &Path, what: &str) -> Result<Columns, Failure> {
+    match (block.rows(), block.columns()) {
+        (rows, 1..) if rows == n => Ok(block),
+        (1, columns) if columns == n => Ok(block.into_values().into()),
+        (rows, columns) => {
+            let found = format!("{} and {}", counted(rows, "row"), counted(columns, "column"));
+            let cause = format!("{what} has {found}, but the matrix has {}", counted(n, "row"));
+            Err(Failure::in_file(path, cause))
+        }
+    }
+}
+
+/// The x to start from, in the shape of b. A single guess serves every column.
+pub fn start(guess: Option<Columns>, b: &Columns) -> Result<Columns, Failure> {
+    match guess {
+        Some(guess) if guess.columns() == b.columns() => Ok(guess),
+        guess => {
+            let mut x = Columns::zeros(b.rows(), b.columns())?;
+            if let Some(guess) = guess {
+                (0..b.columns()).for_each(|j| x.column_mut(j).copy_from_slice(guess.column(0)));
+            }
+            Ok(x)
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! `sqrtk solve`: reads a system, sets up once, and solves for each right-hand side.
+
+mod inputs;
+mod manufactured;
+mod report;
+mod watch;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use sqrtk::io::{self, Columns};
+use sqrtk::{Builder, Method, Preconditioner, Solver};
+
+use self::inputs::{Inputs, Rhs};
+use self::manufactured::Manufactured;
+use self::report::{Account, Run, Seconds};
+use crate::args::{Format, Stopping, Threads, one_of};
+use crate::failure::{EXIT_CODES, Failure, Outcome, written};
+use crate::progress::Meter;
+use crate::{history, interrupt, outputs, print};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXIT_CODES)]
+pub struct Args {
+    /// The matrix A: Matrix Market, Harwell-Boeing or PETSc binary; - is standard input
+    matrix: PathBuf,
+    /// The right-hand side b, in one or more columns [default: the one in the matrix's file, or
+    /// else manufactured from a known solution]
+    #[arg(long, value_name = "FILE|ones|manufactured")]
+    rhs: Option<PathBuf>,
+    /// The first guess: one column, or one for each of b [default: zero]
+    #[arg(long, value_name = "FILE")]
+    x0: Option<PathBuf>,
+    /// Write x here as a Matrix Market array; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+    /// The iteration, or a sparse Cholesky factor
+    #[arg(long, default_value_t, value_parser = one_of::<Method>(Method::NAMES))]
+    method: Method,
+    /// The preconditioner; auto is the best choice for cg, and none for the other iterations
+    #[arg(long, default_value_t, value_parser = one_of::<Preconditioner>(Preconditioner::NAMES))]
+    precond: Preconditioner,
+    #[command(flatten)]
+    stopping: Stopping,
+    #[command(flatten)]
+    threads: Threads,
+    /// Accept a matrix that holds one triangle, and take the other to mirror it
+    #[arg(long)]
+    mirror: bool,
+    /// For a singular matrix, remove from b the part that no x can produce
+    #[arg(long)]
+    project_rhs: bool,
+    /// Columns that span the null space; constants are found without this
+    #[arg(long, value_name = "FILE")]
+    null_space: Option<PathBuf>,
+    /// Write the residual of each iteration here
+    #[arg(long, value_name = "CSV")]
+    history: Option<PathBuf>,
+    /// Print the levels of the multigrid preconditioner
+    #[arg(long)]
+    hierarchy: bool,
+}
+
+impl Args {
+    fn outputs(&self) -> Vec<&Path> {
+        [&self.output, &self.history].into_iter().flatten().map(PathBuf::as_path).collect()
+    }
+
+    fn keeps_history(&self) -> bool {
+        self.history.is_some()
+    }
+
+    fn builder(&self) -> Builder {
+        let builder = Solver::builder().method(self.method).preconditioner(self.precond);
+        let builder = builder.mirror(self.mirror).project_rhs(self.project_rhs);
+        self.stopping.apply(builder).threads(self.threads.count)
+    }
+}
+
+pub fn run(args: &Args) -> Result<Outcome, Failure> {
+    if args.format.json {
+        interrupt::report_on_quit(report::abandoned(args));
+    }
+    let stdout_is_taken = outputs::take_stdout(&args.outputs(), args.format.json)?;
+    inputs::check_names(args)?;
+
+    let mut meter = Meter::new();
+    let (x, account) = compute(args, &mut meter)?;
+    meter.stage("writing");
+    let meter = (!stdout_is_taken).then_some(meter);
+    write(args, &x, &account)?;
+    drop(meter);
+
+    interrupt::disarm();
+    if args.format.json {
+        print::json(&account.json(args))?;
+    } else if stdout_is_taken {
+        print::aside(account.text(args));
+    } else {
+        print::line(account.text(args))?;
+    }
+    Ok(Outcome::from_converged(account.runs.iter().all(|run| run.report.converged())))
+}
+
+/// Everything from opening the matrix to holding x, each moment counted in one of the three times.
+fn compute(args: &Args, meter: &mut Meter) -> Result<(Columns, Account), Failure> {
+    let mut since = Instant::now();
+    let mut lap = || {
+        let start = std::mem::replace(&mut since, Instant::now());
+        (since - start).as_secs_f64()
+    };
+    meter.stage("reading");
+    let Inputs { matrix, rhs, source, guess, null_space, notes } = inputs::read(args)?;
+    let mut read = lap();
+
+    meter.stage("setting up");
+    let null_vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
+    let mut solver = (null_vectors.fold(args.builder(), Builder::null_vector).build(&matrix))
+        .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
+    drop((matrix, null_space));
+    let setup = lap();
+
+    let (b, known) = match rhs {
+        Rhs::Given(b) => (b, None),
+        Rhs::Manufactured => {
+            let (known, b) = Manufactured::new(&mut solver)?;
+            (b, Some(known))
+        }
+    };
+    read += lap();
+
+    let mut x = inputs::start(guess, &b)?;
+    let mut runs = Vec::new();
+    interrupt::defer();
+    for j in 0..b.columns() {
+        let mut watch = watch::Watch::new(args, meter, (j, b.columns()));
+        let report = solver.solve_observed(b.column(j), x.column_mut(j), &mut watch)?;
+        runs.push(Run { report, history: watch.history });
+    }
+    let seconds = Seconds { read, setup, solve: lap() };
+
+    let true_error = known.map(|known| known.error(&mut solver, b, x.column(0))).transpose()?;
+    Ok((x, Account { solver, source, runs, true_error, reader_notes: notes, seconds }))
+}
+
+fn write(args: &Args, x: &Columns, account: &Account) -> Result<(), Failure> {
+    if let Some(path) = &args.output {
+        written(io::write_columns(path, x))?;
+    }
+    let histories: Vec<_> = account.runs.iter().map(|run| &run.history).collect();
+    if let Some(path) = &args.history {
+        history::write_csv(path, &histories)?;
+    }
+    Ok(())
+}
