@@ -28,6 +28,7 @@ mod output;
 pub(crate) mod petsc;
 mod pipeline;
 mod reader;
+mod scan;
 pub(crate) mod source;
 mod table;
 pub(crate) mod text;

@@ -1,8 +1,9 @@
 //! Vectors as plain columns or CSV, with or without a title.
 
 use super::error::quoted;
-use super::number::{self, Commas, Scanner};
+use super::number::{self, Commas};
 use super::reader::Request;
+use super::scan::Scanner;
 use super::text::{Text, content, lines, plain, split_line};
 use super::{Columns, Error, pipeline};
 use crate::kernel::memory;

@@ -94,7 +94,7 @@ impl Triplets {
         exec: Exec,
     ) -> Result<CsrMatrix, Error> {
         let mut survey = Survey::of(&self, exec);
-        if symmetry == Symmetry::Skew || symmetry == Symmetry::Symmetric && survey.above {
+        if symmetry != Symmetry::General && survey.above {
             self.fold_down(symmetry)?;
             survey = Survey::of(&self, exec);
         }
@@ -129,11 +129,6 @@ impl Triplets {
         for ((i, j), value) in self.rows.iter_mut().zip(&mut self.columns).zip(&mut self.values) {
             if i < j {
                 (*i, *j, *value) = (*j, *i, sign * *value);
-            } else if symmetry == Symmetry::Skew && i == j && *value != 0.0 {
-                return Err(Error::malformed(format!(
-                    "the matrix is declared skew-symmetric, but has {value} on the diagonal of row {}",
-                    *i + 1
-                )));
             }
         }
         Ok(())

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Rows, Triplets};
-use crate::kernel::{Exec, OutOfMemory, cut, memory};
+use crate::kernel::{Exec, OutOfMemory, cut, memory, prefetch};
 
 /// Entries in a block.
 const BLOCK: usize = 2048;
@@ -103,14 +103,7 @@ pub(super) fn to_rows(
     let mut offsets = memory::zeroed::<usize>(height + 1)?;
     let counts = cut(&mut offsets[1..], shares.iter().map(Range::len));
     let totals = exec.map(shares.iter().zip(counts).collect(), |(share, counts)| {
-        visit(
-            triplets,
-            survey,
-            share,
-            mirror,
-            #[inline(always)]
-            |i, _, _| counts[i] += 1,
-        );
+        visit(triplets, survey, share, mirror, &mut Counts(counts));
         counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start))
     });
 
@@ -120,55 +113,142 @@ pub(super) fn to_rows(
     let outputs =
         cut(&mut columns, totals.iter().copied()).zip(cut(&mut values, totals.iter().copied()));
     exec.map(cursors.zip(outputs).enumerate().collect(), |(k, (cursors, (columns, values)))| {
-        visit(
-            triplets,
-            survey,
-            &shares[k],
-            mirror,
-            #[inline(always)]
-            |i, j, value| {
-                let place = cursors[i];
-                (cursors[i], columns[place], values[place]) = (place + 1, j, value);
-            },
-        );
+        visit(triplets, survey, &shares[k], mirror, &mut Places { cursors, columns, values });
         let start: usize = totals[..k].iter().sum();
         cursors.iter_mut().for_each(|end| *end += start);
     });
     Ok((offsets, columns, values))
 }
 
-/// Calls `each` with the entries in the rows of `share`, which it counts from the share's start.
-#[inline(always)]
+/// A pass over the entries of a share, whose rows it counts from the share's start.
+trait Pass {
+    /// Takes an entry.
+    fn one(&mut self, row: usize, column: u32, value: f64);
+    /// Takes several entries of one row.
+    fn run(&mut self, row: usize, columns: &[u32], values: &[f64]);
+    /// Learns of an entry that will come soon.
+    fn expect(&self, row: usize);
+}
+
+struct Counts<'a>(&'a mut [usize]);
+
+impl Pass for Counts<'_> {
+    #[inline(always)]
+    fn one(&mut self, row: usize, _: u32, _: f64) {
+        self.0[row] += 1;
+    }
+
+    #[inline(always)]
+    fn run(&mut self, row: usize, columns: &[u32], _: &[f64]) {
+        self.0[row] += columns.len();
+    }
+
+    #[inline(always)]
+    fn expect(&self, _: usize) {}
+}
+
+struct Places<'a> {
+    cursors: &'a mut [usize],
+    columns: &'a mut [u32],
+    values: &'a mut [f64],
+}
+
+impl Pass for Places<'_> {
+    #[inline(always)]
+    fn one(&mut self, row: usize, column: u32, value: f64) {
+        let place = self.cursors[row];
+        (self.cursors[row], self.columns[place], self.values[place]) = (place + 1, column, value);
+    }
+
+    #[inline(always)]
+    fn run(&mut self, row: usize, columns: &[u32], values: &[f64]) {
+        let span = self.cursors[row]..self.cursors[row] + columns.len();
+        self.cursors[row] = span.end;
+        self.columns[span.clone()].copy_from_slice(columns);
+        self.values[span].copy_from_slice(values);
+    }
+
+    #[inline(always)]
+    fn expect(&self, row: usize) {
+        prefetch(self.columns, self.cursors[row]);
+        prefetch(self.values, self.cursors[row]);
+    }
+}
+
+/// Shows `pass` the entries in the rows of `share`: of each block the stored ones, then the mirrored.
 fn visit(
     triplets: &Triplets,
     survey: &Survey,
     share: &Range<usize>,
     mirror: Option<f64>,
-    mut each: impl FnMut(usize, u32, f64),
+    pass: &mut impl Pass,
 ) {
-    let (first, len) = (share.start as u32, share.len() as u32);
-    let inside = |i: u32| i.wrapping_sub(first) < len;
-    let reaches = |reach: Reach| (reach.0 as usize) < share.end && reach.1 >= first;
-    let mut chosen = [0_u16; BLOCK];
+    let mut chosen = [0; BLOCK];
     let indices = triplets.rows.chunks(BLOCK).zip(triplets.columns.chunks(BLOCK));
-    for (((rows, columns), values), reach) in
-        indices.zip(triplets.values.chunks(BLOCK)).zip(&survey.blocks)
-    {
-        if inside(reach.0.0) && inside(reach.0.1) {
-            for ((&i, &j), &value) in rows.iter().zip(columns).zip(values) {
-                each((i - first) as usize, j, value);
-            }
-        } else if reaches(reach.0) {
-            for &k in choose(&mut chosen, rows.iter().map(|&i| inside(i))) {
-                let k = usize::from(k);
-                each((rows[k] - first) as usize, columns[k], values[k]);
-            }
+    let blocks = indices.zip(triplets.values.chunks(BLOCK)).zip(&survey.blocks);
+    for (((rows, columns), values), &(down, across)) in blocks {
+        let stored = Block { rows, columns, values, reach: down, mirror: None };
+        stored.visit(share, survey.by_rows, &mut chosen, pass);
+        if mirror.is_some() {
+            let mirrored = Block { rows: columns, columns: rows, values, reach: across, mirror };
+            mirrored.visit(share, false, &mut chosen, pass);
         }
-        if let Some(sign) = mirror.filter(|_| reaches(reach.1)) {
-            let wanted = rows.iter().zip(columns).map(|(&i, &j)| inside(j) & (i != j));
-            for &k in choose(&mut chosen, wanted) {
+    }
+}
+
+/// A block of entries, or their mirror images.
+struct Block<'a> {
+    rows: &'a [u32],
+    columns: &'a [u32],
+    values: &'a [f64],
+    reach: Reach,
+    mirror: Option<f64>,
+}
+
+impl Block<'_> {
+    #[inline(always)]
+    fn visit(
+        &self,
+        share: &Range<usize>,
+        in_runs: bool,
+        chosen: &mut [u16; BLOCK],
+        pass: &mut impl Pass,
+    ) {
+        /// Entries by which a prefetch runs ahead.
+        const AHEAD: usize = 24;
+        /// Rows beyond which the places that a block writes to are not in cache.
+        const SCATTERED: u32 = 1 << 16;
+
+        let &Self { rows, columns, values, reach: Reach(low, high), mirror } = self;
+        let (first, len) = (share.start as u32, share.len() as u32);
+        let inside = |i: u32| i.wrapping_sub(first) < len;
+        let sign = mirror.unwrap_or(1.0);
+        if low as usize >= share.end || high < first {
+            return;
+        }
+        if !(inside(low) && inside(high) && high - low < SCATTERED) {
+            let wanted =
+                rows.iter().zip(columns).map(|(&i, &j)| inside(i) & (mirror.is_none() | (i != j)));
+            let chosen = choose(chosen, wanted);
+            for (turn, &k) in chosen.iter().enumerate() {
+                if let Some(&later) = chosen.get(turn + AHEAD) {
+                    pass.expect((rows[usize::from(later)] - first) as usize);
+                }
                 let k = usize::from(k);
-                each((columns[k] - first) as usize, rows[k], sign * values[k]);
+                pass.one((rows[k] - first) as usize, columns[k], sign * values[k]);
+            }
+        } else if in_runs {
+            let mut start = 0;
+            for run in rows.chunk_by(|a, b| a == b) {
+                let span = start..start + run.len();
+                start = span.end;
+                pass.run((run[0] - first) as usize, &columns[span.clone()], &values[span]);
+            }
+        } else {
+            for ((&i, &j), &value) in rows.iter().zip(columns).zip(values) {
+                if mirror.is_none() || i != j {
+                    pass.one((i - first) as usize, j, sign * value);
+                }
             }
         }
     }

@@ -4,7 +4,8 @@ use super::Header;
 use crate::io::Error;
 use crate::io::assemble::Triplets;
 use crate::io::error::quoted;
-use crate::io::number::{self, Commas, Scanner};
+use crate::io::number::{self, Commas};
+use crate::io::scan::{Indices, Scanner};
 use crate::io::text::{content, plain, split_line, words};
 use crate::kernel::memory;
 
@@ -56,21 +57,19 @@ impl Entries {
     fn usual_entries<'a, const PATTERN: bool>(
         &mut self,
         header: &Header,
-        text: &'a [u8],
+        mut text: &'a [u8],
     ) -> Result<&'a [u8], Error> {
-        let (height, width) = (header.rows, header.columns);
+        let (mut rows, mut columns) = (Indices::up_to(header.rows), Indices::up_to(header.columns));
         let mut scanner = Scanner(text);
-        loop {
-            let rest = scanner.0;
-            scanner.skip_blanks();
-            let Some(row) = scanner.index(height) else { return Ok(rest) };
-            let Some(column) = scanner.index(width) else { return Ok(rest) };
-            let Some(value) = (if PATTERN { Some(1.0) } else { scanner.real() }) else {
-                return Ok(rest);
-            };
-            let Some(()) = scanner.end_of_line() else { return Ok(rest) };
+        while let Some(row) = scanner.index(&mut rows)
+            && let Some(column) = scanner.index(&mut columns)
+            && let Some(value) =
+                if PATTERN { scanner.end_of_line().map(|()| 1.0) } else { scanner.last_real() }
+        {
             self.triplets.push(row, column, value)?;
+            text = scanner.0;
         }
+        Ok(text)
     }
 
     /// Takes the content of any line, or says what is wrong with it.
