@@ -1,0 +1,12 @@
+//! Files in and out.
+
+mod harwell;
+mod market;
+#[cfg(target_os = "linux")]
+mod memory;
+mod output;
+mod packed;
+mod petsc;
+mod properties;
+mod samples;
+mod tables;
