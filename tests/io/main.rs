@@ -1,5 +1,7 @@
 //! Files in and out.
 
+#[cfg(feature = "cli")]
+mod convert;
 mod harwell;
 mod market;
 #[cfg(target_os = "linux")]

@@ -1,6 +1,7 @@
 //! The `sqrtk` command: one module a subcommand, and the pieces that they share.
 
 mod args;
+mod convert;
 mod failure;
 mod generate;
 mod history;
@@ -30,6 +31,8 @@ enum Command {
     Solve(solve::Args),
     /// Write the matrix of a model problem
     Generate(generate::Args),
+    /// Write a matrix or vectors as Matrix Market or PETSc binary
+    Convert(convert::Args),
 }
 
 fn main() -> ExitCode {
@@ -38,5 +41,6 @@ fn main() -> ExitCode {
     failure::exit_code(match command {
         Command::Solve(args) => solve::run(&args),
         Command::Generate(args) => generate::run(&args),
+        Command::Convert(args) => convert::run(&args),
     })
 }

@@ -108,7 +108,7 @@ pub fn read(args: &Args) -> Result<Inputs, Failure> {
 }
 
 /// Columns of `n` rows. One row of `n` numbers is taken as a column.
-fn fitted(block: Columns, n: usize, path: &Path, what: &str) -> Result<Columns, Failure> {
+pub fn fitted(block: Columns, n: usize, path: &Path, what: &str) -> Result<Columns, Failure> {
     match (block.rows(), block.columns()) {
         (rows, 1..) if rows == n => Ok(block),
         (1, columns) if columns == n => Ok(block.into_values().into()),

@@ -1,6 +1,6 @@
 //! `sqrtk solve`: reads a system, sets up once, and solves for each right-hand side.
 
-mod inputs;
+pub mod inputs;
 mod manufactured;
 mod report;
 mod watch;
