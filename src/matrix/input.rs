@@ -143,6 +143,15 @@ impl<'a> MatrixRef<'a> {
         Self::assembled((n, n), triplets.into_iter())
     }
 
+    /// [`from_triplets`](Self::from_triplets) for a `shape` of rows and columns: a Jacobian, or the
+    /// matrix of a fit.
+    pub fn rectangular<I: Index>(
+        shape: (usize, usize),
+        triplets: impl IntoIterator<Item = (I, I, f64)>,
+    ) -> Result<Self, Error> {
+        Self::assembled(shape, triplets.into_iter())
+    }
+
     /// The transpose, at no cost. It turns [`from_csr`](Self::from_csr) into compressed columns.
     #[must_use]
     pub fn transposed(self) -> Self {

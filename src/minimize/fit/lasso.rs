@@ -1,0 +1,214 @@
+//! The LASSO by accelerated proximal gradient, in the metric that gives every column unit length.
+//!
+//! Three things spare it constants and tuning: the step is shortened when it meets more curvature
+//! than it allows for; the momentum restarts when it points uphill (O'Donoghue and Candès, 2015);
+//! and the weight comes down to λ in stages, so that the iterates stay sparse. Each step computes
+//! r = b − Ax and Aᵀr anew, so every test is on true figures.
+
+use super::{FitReport, Task};
+use crate::Error;
+use crate::kernel::{BLOCK, memory, vector};
+use crate::minimize::Status;
+use crate::minimize::nesterov::Momentum;
+use crate::minimize::proximal::shrink;
+use crate::minimize::report::ratio;
+
+/// Each stage has this share of the weight of the last, and ends with its optimality conditions
+/// met to this share of its own.
+const STAGE: f64 = 0.25;
+
+/// A step this short, relative to x and b, may be rounding alone.
+const NEGLIGIBLE: f64 = 1e-14;
+
+/// The run has stalled after this many such steps without a better gap.
+const PATIENCE: usize = 100;
+
+/// An x with c = Aᵀr and ‖r‖.
+struct Iterate {
+    x: Vec<f64>,
+    c: Vec<f64>,
+    misfit: f64,
+}
+
+/// How far an iterate is from the minimum for one weight.
+#[derive(Clone, Copy, Debug)]
+struct Figures {
+    penalty: f64,
+    gap: f64,
+    /// The greatest distance of a cⱼ from λ∂|xⱼ|, over λ.
+    optimality: f64,
+}
+
+impl Iterate {
+    fn new(task: &Task, x: &[f64], r: &mut [f64]) -> Result<Self, Error> {
+        let (x, mut c) = (memory::collect(x.iter().copied())?, memory::zeroed(x.len())?);
+        let misfit = task.a.residuals(task.exec, &task.b, &x, [r, &mut c]);
+        Ok(Self { x, c, misfit })
+    }
+
+    /// The dual point is sr, with s ≤ 1 such that ‖sc‖∞ ≤ λ. Its gap is a sum of terms that are
+    /// not negative, so nothing large cancels: ½(1 − s)²‖r‖² + Σ λ|xⱼ| − s·cⱼxⱼ.
+    fn figures(&self, task: &Task, lambda: f64) -> Figures {
+        let s = (lambda / vector::max_abs(task.exec, &self.c)).min(1.0);
+        let block = |rows: std::ops::Range<usize>, ()| {
+            let (x, c) = (&self.x[rows.clone()], &self.c[rows]);
+            let off = |(&x, &c): (&f64, &f64)| {
+                if x == 0.0 { c.abs() - lambda } else { (c - lambda.copysign(x)).abs() }
+            };
+            let gap = vector::lane_sum(x, c, |x, c| lambda * x.abs() - s * c * x);
+            let size = vector::lane_sum(x, x, |x, _| x.abs());
+            [size, gap, x.iter().zip(c).map(off).fold(0.0, f64::max)]
+        };
+        let merge = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1] + b[1], a[2].max(b[2])];
+        let [size, gap, worst] = task.exec.reduce(0..self.x.len(), BLOCK, (), &block, &merge);
+        let gap = gap.abs() + 0.5 * ((1.0 - s) * self.misfit).powi(2);
+        Figures { penalty: lambda * size, gap, optimality: worst / lambda }
+    }
+}
+
+impl Figures {
+    /// Whether the gap meets the tolerance relative to `reference`, and the conditions theirs.
+    fn meet(&self, task: &Task, reference: f64) -> bool {
+        (task.atol > 0.0 && self.gap / task.unit / task.unit <= task.atol)
+            || (self.gap <= task.rtol * reference && self.optimality <= task.rtol.sqrt())
+    }
+}
+
+pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport, Error> {
+    let (exec, unit) = (task.exec, task.unit);
+    let lambda = (l1 * unit).clamp(f64::from_bits(1), f64::MAX);
+    let mut r = memory::zeroed(task.b.len())?;
+    let zero = Iterate::new(task, &memory::zeroed(y.len())?, &mut r)?;
+    let threshold = vector::max_abs(exec, &zero.c);
+    task.tame(y);
+    vector::update(
+        exec,
+        y,
+        &task.a.norms,
+        |y, n| if n > 0.0 && lambda < threshold { y } else { 0.0 },
+    );
+    let copy = |from: &Iterate| -> Result<Iterate, Error> {
+        let [x, c] = [&from.x, &from.c].map(|v| memory::collect(v.iter().copied()));
+        Ok(Iterate { x: x?, c: c?, misfit: from.misfit })
+    };
+    let here = if vector::max_abs(exec, y) == 0.0 { zero } else { Iterate::new(task, y, &mut r)? };
+    let (before, next, momentum) = (copy(&here)?, copy(&here)?, Momentum::at_rest());
+    let mut descent = Descent { here, before, next, r, momentum, curvature: 1.0 };
+    let ending = descent.run(task, lambda);
+
+    y.copy_from_slice(&descent.here.x);
+    task.round(y);
+    let end =
+        if y == descent.here.x { descent.here } else { Iterate::new(task, y, &mut descent.r)? };
+    let figures = end.figures(task, lambda);
+    let is_met = figures.meet(task, 0.5 * task.b_norm.powi(2));
+    let mut report = FitReport::new(task, ending, is_met, end.misfit);
+    report.value += figures.penalty / unit / unit;
+    (report.optimality, report.duality_gap) = (figures.optimality, Some(figures.gap / unit / unit));
+    if lambda >= threshold {
+        report.notes.push(format!("λ is at least ‖Aᵀb‖∞ = {:e}, so x is zero", threshold / unit));
+    }
+    Ok(report)
+}
+
+struct Descent {
+    here: Iterate,
+    before: Iterate,
+    next: Iterate,
+    r: Vec<f64>,
+    momentum: Momentum,
+    /// The inverse of the step: ‖Ad‖²/‖d‖² for unit columns, along the directions met lately.
+    curvature: f64,
+}
+
+impl Descent {
+    fn run(&mut self, task: &mut Task, lambda: f64) -> Status {
+        let mut weight = lambda.max(STAGE * vector::max_abs(task.exec, &self.here.c));
+        let (mut least, mut idle, mut is_negligible) = (f64::INFINITY, 0, false);
+        loop {
+            let now = self.here.figures(task, lambda);
+            let relative = ratio(now.gap, 0.5 * task.b_norm.powi(2));
+            let stop = task.show(now.gap / task.unit / task.unit, relative, &self.here.x);
+            idle = if is_negligible && now.gap >= least { idle + 1 } else { 0 };
+            least = least.min(now.gap);
+            // While it can, the run holds the gap against the objective, which is below ½‖b‖².
+            if now.meet(task, 0.5 * self.here.misfit.powi(2) + now.penalty) {
+                return Status::Converged;
+            } else if let Some(stop) = stop {
+                return stop;
+            } else if idle > PATIENCE || !now.gap.is_finite() {
+                return Status::AccuracyLimit;
+            }
+            if weight > lambda
+                && (is_negligible || self.here.figures(task, weight).optimality <= STAGE)
+            {
+                weight = if is_negligible { lambda } else { lambda.max(STAGE * weight) };
+                self.momentum = Momentum::at_rest();
+            }
+            is_negligible = self.step(task, weight);
+            task.iterations += 1;
+        }
+    }
+
+    /// Returns whether the step was negligible.
+    fn step(&mut self, task: &Task, weight: f64) -> bool {
+        let beta = self.momentum.advance();
+        loop {
+            self.propose(task, beta, weight);
+            let Iterate { x, c, misfit } = &mut self.next;
+            *misfit = task.a.residuals(task.exec, &task.b, x, [&mut self.r, c]);
+            let [length, image, uphill, size] = self.review(task, beta);
+            let is_negligible = length.sqrt() <= NEGLIGIBLE * (size.sqrt() + task.b_norm);
+            // No curvature exceeds the number of unit columns.
+            let met = (image / length).min(self.next.x.len() as f64);
+            if met > self.curvature * (1.0 + 1e-9) && !is_negligible {
+                self.curvature = 1.1 * met;
+                continue;
+            }
+            if uphill > 0.0 {
+                self.momentum = Momentum::at_rest();
+                self.curvature *= if is_negligible { 1.0 } else { 0.9 };
+            }
+            std::mem::swap(&mut self.before, &mut self.here);
+            std::mem::swap(&mut self.here, &mut self.next);
+            return is_negligible;
+        }
+    }
+
+    /// Entry j of v = x + β(x − x⁻) and of Aᵀ(b − Av), which is linear in v and needs no product.
+    #[inline(always)]
+    fn ahead(here: &Iterate, before: &Iterate, beta: f64, j: usize) -> (f64, f64) {
+        let (x, c) = (here.x[j], here.c[j]);
+        (x + beta * (x - before.x[j]), c + beta * (c - before.c[j]))
+    }
+
+    /// x⁺ = shrink(v + τc(v), τλ), with τⱼ = 1/(curvature·‖aⱼ‖²).
+    fn propose(&mut self, task: &Task, beta: f64, weight: f64) {
+        let (here, before, step) = (&self.here, &self.before, 1.0 / self.curvature);
+        task.exec.pass(here.x.len(), &mut self.next.x[..], |rows, next: &mut [f64]| {
+            for (j, next) in rows.zip(next) {
+                let ((v, c), scale) = (Self::ahead(here, before, beta, j), task.a.scales[j]);
+                *next = shrink(v + step * (c * scale) * scale, step * (weight * scale) * scale);
+            }
+        });
+    }
+
+    /// For d = x⁺ − v, in the scaled metric: ‖d‖², ‖Ad‖², −d·(x⁺ − x) and ‖x⁺‖².
+    fn review(&self, task: &Task, beta: f64) -> [f64; 4] {
+        let Self { here, before, next, .. } = self;
+        task.exec.pass(here.x.len(), (), |rows, ()| {
+            rows.fold([0.0; 4], |sums, j| {
+                let ((v, c), norm, x) =
+                    (Self::ahead(here, before, beta, j), task.a.norms[j], next.x[j]);
+                let d = (x - v) * norm;
+                let terms = [
+                    d * d,
+                    (x - v) * (c - next.c[j]),
+                    -d * ((x - here.x[j]) * norm),
+                    (x * norm).powi(2),
+                ];
+                std::array::from_fn(|k| sums[k] + terms[k])
+            })
+        })
+    }
+}

@@ -1,0 +1,181 @@
+//! Least squares: when to stop, and which solution to return where there are many.
+
+use super::cgls::{Cgls, Norms, Scaling};
+use super::{Design, FitReport, Task};
+use crate::Error;
+use crate::kernel::random::Random;
+use crate::kernel::{Csr, Exec, memory, vector};
+use crate::minimize::Status;
+use crate::minimize::passes::total;
+use crate::minimize::report::ratio;
+use crate::observer::unobserved;
+
+/// Columns whose lengths lie within this factor are not worth scaling.
+const EVEN: f64 = 4.0;
+
+/// A restart must bring the true residual below this share of the best so far, or it is a strike.
+const PROGRESS: f64 = 0.7;
+const STRIKES: usize = 3;
+
+/// The steps allowed in the search for the nearest solution: a base, and a multiple of those that
+/// the first solution took.
+const SEARCH_STEPS: (usize, usize) = (5000, 20);
+
+/// The tolerances, against the norms at x = 0.
+#[derive(Clone, Copy, Debug)]
+struct Goal {
+    reference: Norms,
+    rtol: f64,
+    atol: f64,
+}
+
+impl Goal {
+    fn new(task: &Task, cgls: &mut Cgls) -> Result<Self, Error> {
+        let reference = cgls.restart(Some(&task.b), &memory::zeroed(task.a.shape().1)?);
+        Ok(Self { reference, rtol: task.rtol, atol: task.atol * task.unit })
+    }
+
+    fn optimality(&self, now: Norms) -> f64 {
+        let plain = ratio(now.plain, self.reference.plain);
+        if plain.is_nan() { plain } else { plain.max(ratio(now.scaled, self.reference.scaled)) }
+    }
+
+    fn is_met(&self, now: Norms) -> bool {
+        now.plain <= self.atol || self.optimality(now) <= self.rtol
+    }
+
+    /// Aᵀr hides the error along small singular vectors twice over. So the run goes on until x is
+    /// also exact for an A or a b within rtol of those given (Stewart, 1977).
+    fn is_reached(&self, now: Norms) -> bool {
+        now.plain <= self.atol || self.is_met(now) && self.is_stable(now, self.rtol)
+    }
+
+    fn is_stable(&self, now: Norms, tolerance: f64) -> bool {
+        now.scaled <= tolerance * now.misfit || now.misfit <= tolerance * self.reference.misfit
+    }
+}
+
+pub(super) fn solve(task: &mut Task, y: &mut [f64]) -> Result<FitReport, Error> {
+    let (exec, a) = (task.exec, task.a);
+    let lengths = || a.norms.iter().copied().filter(|&norm| norm > 0.0);
+    let (least, greatest) =
+        (lengths().fold(f64::INFINITY, f64::min), lengths().fold(0.0, f64::max));
+    let uniform = Scaling::Uniform(vector::unit_scale(greatest));
+    let scaling = if greatest <= EVEN * least { uniform } else { Scaling::Columns };
+    let mut cgls = Cgls::new(exec, a, scaling)?;
+    let goal = Goal::new(task, &mut cgls)?;
+    task.tame(y);
+    if goal.reference.plain == 0.0 {
+        vector::fill(exec, y, 0.0);
+    }
+    let mut nearest = memory::collect(y.iter().copied())?;
+    let (mut ending, mut last) = iterate(task, &mut cgls, goal, y);
+
+    // Scaling has changed which solution is nearest, which matters only if there are several.
+    let mut note = None;
+    if ending == Status::Converged && scaling == Scaling::Columns && task.iterations > 0 {
+        let allowed = SEARCH_STEPS.0 + SEARCH_STEPS.1 * task.iterations;
+        task.limit = task.limit.min(task.iterations + allowed);
+        let shown = (last.plain / task.unit, goal.optimality(last), &*y);
+        match has_null_space(task, &mut cgls, shown)? {
+            Ok(false) => {}
+            Ok(true) => {
+                cgls.scaling = uniform;
+                note = Some(NOT_NEAREST);
+                if let (Status::Converged, norms) = iterate(task, &mut cgls, goal, &mut nearest) {
+                    y.copy_from_slice(&nearest);
+                    (last, note) = (norms, None);
+                }
+            }
+            Err(status) => (ending, note) = (status, Some(NOT_NEAREST)),
+        }
+    }
+    let mut report = FitReport::new(task, ending, goal.is_met(last), last.misfit);
+    report.optimality = goal.optimality(last);
+    report.notes.extend(note.map(String::from));
+    Ok(report)
+}
+
+const NOT_NEAREST: &str = "the columns may be dependent; if so, x is the solution that is shortest \
+                           once they are scaled to unit length, and not the shortest as they stand";
+
+/// Runs to the end, and returns the true norms there. A recurrence only says when to look.
+fn iterate(task: &mut Task, cgls: &mut Cgls, goal: Goal, y: &mut [f64]) -> (Status, Norms) {
+    let rounding = f64::EPSILON * (y.len() as f64).sqrt().max(4.0);
+    let (mut best, mut strikes) = (f64::INFINITY, 0);
+    let mut now = cgls.restart(Some(&task.b), y);
+    let mut ending = goal.is_reached(now).then_some(Status::Converged);
+    loop {
+        let stop = task.show(now.plain / task.unit, goal.optimality(now), y);
+        if let Some(ending) = ending {
+            return (ending, now);
+        }
+        if stop.is_none() {
+            task.iterations += 1;
+            let next = cgls.step(y);
+            if let Some(next) =
+                next.filter(|&n| !goal.is_reached(n) && !goal.is_stable(n, rounding))
+            {
+                now = next;
+                continue;
+            }
+        }
+        task.round(y);
+        now = cgls.restart(Some(&task.b), y);
+        if let Some(stop) = stop {
+            return (stop, now);
+        }
+        let optimality = goal.optimality(now);
+        strikes += usize::from(optimality > PROGRESS * best || !optimality.is_finite());
+        best = best.min(optimality);
+        let stalled = (strikes >= STRIKES).then_some(Status::AccuracyLimit);
+        ending = if goal.is_met(now) { Some(Status::Converged) } else { stalled };
+    }
+}
+
+/// Whether the columns that are not empty are dependent, unless the run must end first. Minimising
+/// ‖Aw‖ from a random w leaves its part in the null space, which has a size of about 1 or is nothing.
+fn has_null_space(
+    task: &mut Task,
+    cgls: &mut Cgls,
+    (residual, relative, y): (f64, f64, &[f64]),
+) -> Result<Result<bool, Status>, Error> {
+    let (a, mut random) = (task.a, Random::new(0));
+    if a.norms.iter().filter(|&&norm| norm > 0.0).count() > a.shape().0 {
+        return Ok(Ok(true));
+    }
+    let mut w = memory::collect(a.scales.iter().map(|scale| scale * random.signed()))?;
+    let mut now = Some(cgls.restart(None, &w));
+    loop {
+        let size = total(task.exec, (&w, &a.norms), |w, norm| (w * norm).powi(2)).sqrt();
+        if size < 1e-4 || now.is_none_or(|now| now.misfit <= 1e-11 * size) {
+            return Ok(Ok(size >= 1e-4));
+        }
+        if let Some(status) = task.show(residual, relative, y) {
+            return Ok(Err(status));
+        }
+        task.iterations += 1;
+        now = cgls.step(&mut w);
+    }
+}
+
+/// The step d of Gauss–Newton, which minimises ‖f + Ad‖. Returns the iterations that it took.
+pub(in crate::minimize) fn linearised_step(
+    exec: Exec,
+    a: &Csr,
+    f: &[f64],
+    rtol: f64,
+    d: &mut [f64],
+) -> Result<usize, Error> {
+    let (design, observer) = (Design::new(exec, a, exec.threads)?, &mut unobserved);
+    // Even a step that is cut short leads down.
+    let limit = (100 + 4 * d.len()).min(10_000);
+    let mut task = Task::new(exec, &design, f, (rtol, 0.0), limit, observer)?;
+    let mut cgls = Cgls::new(exec, &design, Scaling::Columns)?;
+    let goal = Goal::new(&task, &mut cgls)?;
+    vector::fill(exec, d, 0.0);
+    iterate(&mut task, &mut cgls, goal, d);
+    let unit = task.unit;
+    vector::map(exec, d, |d| -d / unit);
+    Ok(task.iterations)
+}

@@ -1,0 +1,145 @@
+//! Linear fits: least squares and the LASSO.
+//!
+//! They work on b and x times a power of two that brings b near 1, which rounds nothing.
+
+mod cgls;
+mod design;
+mod lasso;
+mod least_squares;
+mod report;
+
+pub use design::Design;
+pub(super) use least_squares::linearised_step;
+pub use report::FitReport;
+
+use super::options::not_negative;
+use super::{Minimizer, Status};
+use crate::error::check_vector;
+use crate::kernel::{Exec, memory, vector};
+use crate::{AsMatrix, Error, Observer, Progress};
+
+impl Minimizer<'_> {
+    /// Prepares a matrix of any shape for [`fit`](Self::fit).
+    pub fn design(&mut self, matrix: &(impl AsMatrix + ?Sized)) -> Result<Design, Error> {
+        self.design_of(matrix.as_matrix()?)
+    }
+
+    fn design_of(&mut self, matrix: crate::MatrixRef) -> Result<Design, Error> {
+        let ((rows, columns), threads) = (matrix.shape(), self.thread_count());
+        self.enter(matrix.stored.nonzeros() + rows + columns, |exec, _, _| {
+            Design::new(exec, &matrix.into_rows(exec)?, threads)
+        })
+    }
+
+    /// Minimises ½‖Ax − b‖² + λ‖x‖₁ for λ = `l1`, starting from the x given. With r = b − Ax:
+    ///
+    /// - λ = 0 is least squares, by CG on the normal equations, which are never formed. It
+    ///   converges when ‖Aᵀr‖ ≤ rtol·‖Aᵀb‖, both as A stands and with its columns scaled to unit
+    ///   length, or when ‖Aᵀr‖ ≤ atol. Of many solutions it returns the one nearest the start,
+    ///   unless a note says otherwise.
+    /// - λ > 0 is the LASSO, by accelerated proximal gradient, which finds its own step and gives
+    ///   exact zeros. It converges when the duality gap is at most rtol·½‖b‖² and the optimality
+    ///   conditions hold to √rtol·λ, or when the gap is at most atol.
+    ///
+    /// ```
+    /// use sqrtk::{MatrixRef, minimize::Minimizer};
+    ///
+    /// let a = MatrixRef::rectangular((3, 2), [(0, 0, 1.0), (1, 0, 1.0), (2, 1, 1.0)])?;
+    /// let (b, mut x) = ([1.0, 3.0, 0.5], [0.0; 2]);
+    /// let mut minimizer = Minimizer::new();
+    /// let design = minimizer.design(&a)?;
+    ///
+    /// assert!(minimizer.fit(&design, &b, 0.0, &mut x)?.converged());
+    /// assert!((x[0] - 2.0).abs() < 1e-7 && (x[1] - 0.5).abs() < 1e-7);
+    ///
+    /// assert!(minimizer.fit(&design, &b, 1.0, &mut x)?.converged());
+    /// assert!((x[0] - 1.5).abs() < 1e-7 && x[1] == 0.0);
+    /// # Ok::<(), sqrtk::Error>(())
+    /// ```
+    pub fn fit(
+        &mut self,
+        a: &Design,
+        b: &[f64],
+        l1: f64,
+        x: &mut [f64],
+    ) -> Result<FitReport, Error> {
+        not_negative("the weight λ", l1)?;
+        check_vector("the right-hand side", b, a.shape().0)?;
+        check_vector("the first guess", x, a.shape().1)?;
+        self.enter(a.work(), |exec, options, observer| {
+            let (rtol, atol) = (options.shared.rtol, options.shared.atol);
+            let mut task = Task::new(exec, a, b, (rtol, atol), options.limit(), observer)?;
+            let (unit, mut y) = (task.unit, memory::zeroed(x.len())?);
+            vector::update(exec, &mut y, x, |_, x| unit * x);
+            let report = if l1 == 0.0 {
+                least_squares::solve(&mut task, &mut y)?
+            } else {
+                lasso::solve(&mut task, l1, &mut y)?
+            };
+            vector::update(exec, x, &y, |_, y| y / unit);
+            Ok(report)
+        })
+    }
+}
+
+/// One fit in progress, in scaled units.
+struct Task<'a> {
+    exec: Exec,
+    a: &'a Design,
+    b: Vec<f64>,
+    b_norm: f64,
+    unit: f64,
+    rtol: f64,
+    /// In the caller's units.
+    atol: f64,
+    iterations: usize,
+    limit: usize,
+    observer: &'a mut dyn Observer,
+    shown: Vec<f64>,
+}
+
+impl<'a> Task<'a> {
+    fn new(
+        exec: Exec,
+        a: &'a Design,
+        given: &[f64],
+        (rtol, atol): (f64, f64),
+        limit: usize,
+        observer: &'a mut dyn Observer,
+    ) -> Result<Self, Error> {
+        let unit = vector::unit_scale(vector::max_abs(exec, given));
+        let mut b = memory::zeroed(given.len())?;
+        vector::update(exec, &mut b, given, |_, b| unit * b);
+        let shown = memory::zeroed(if observer.wants_iterate() { a.shape().1 } else { 0 })?;
+        let b_norm = vector::norm(exec, &b);
+        Ok(Self { exec, a, b, b_norm, unit, rtol, atol, iterations: 0, limit, observer, shown })
+    }
+
+    /// Shows a step to the observer, with `residual` in the caller's units. Returns why the run
+    /// must end here, if it must.
+    fn show(&mut self, residual: f64, relative_residual: f64, y: &[f64]) -> Option<Status> {
+        let unit = self.unit;
+        vector::update(self.exec, &mut self.shown, y, |_, y| y / unit);
+        let iterate = self.observer.wants_iterate().then_some(&self.shown[..]);
+        let progress =
+            Progress { iteration: self.iterations, residual, relative_residual, iterate };
+        if self.observer.observe(&progress).is_break() {
+            return Some(Status::Interrupted);
+        }
+        (self.iterations >= self.limit).then_some(Status::MaxIterations)
+    }
+
+    /// Makes y what the caller will get, which differs only outside the range of normal numbers.
+    fn round(&self, y: &mut [f64]) {
+        let unit = self.unit;
+        vector::map(self.exec, y, |y| y / unit * unit);
+    }
+
+    /// Starts from zero in place of a guess so wild that rounding in it would swamp b.
+    fn tame(&self, y: &mut [f64]) {
+        let size = super::passes::total(self.exec, (y, &self.a.norms), |y, n| (y * n).powi(2));
+        if size.sqrt() > 1e15 * self.b_norm || size.is_nan() {
+            vector::fill(self.exec, y, 0.0);
+        }
+    }
+}
