@@ -13,12 +13,15 @@ pub mod minimize;
 mod observer;
 mod precond;
 mod solver;
+pub mod spectrum;
 
 pub use error::Error;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};
 pub use method::Status;
 pub use observer::{Observer, Progress, WithIterate};
 pub use precond::amg::Hierarchy;
+#[doc(hidden)]
+pub use solver::benchmark;
 pub use solver::{
     Builder, LinearOperator, MatrixFreeSolver, Method, Preconditioner, Report, Reuse, Solution,
     Solver, solve,

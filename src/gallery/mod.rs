@@ -15,7 +15,10 @@
 //! `dimensions` must be 1, 2 or 3, `size` at least 1, and a coefficient between 1e-100 and 1e100.
 //! A matrix that would not fit in memory is refused before anything is allocated.
 
+mod conditioned;
 mod grid;
+
+pub use conditioned::{Spread, conditioned, poisson_extremes};
 
 use self::grid::{Boundary, Grid, Point};
 use crate::kernel::memory;

@@ -30,11 +30,15 @@ impl Tridiagonal {
     }
 
     pub fn push(&mut self, alpha: f64, beta: f64, rz: f64) {
-        if self.rows.len() < self.rows.capacity() {
+        if !self.is_full() {
             let carried = beta / self.last_alpha;
             self.rows.push((alpha.recip() + carried, carried / self.last_alpha));
         }
         (self.last_alpha, self.last_rz) = (alpha, rz);
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.rows.len() == self.rows.capacity()
     }
 
     pub fn clear(&mut self) {
@@ -54,6 +58,21 @@ impl Tridiagonal {
         let (least, greatest) = own.into_iter().chain(self.earlier).reduce(widest)?;
         let ritz = Ritz { least, greatest, last_rz: self.last_rz };
         (least > 0.0 && greatest.is_finite()).then_some(ritz)
+    }
+
+    /// Whether the first residual has less than `weight` on all the eigenvalues beyond `point`,
+    /// which is outside the Ritz values. With πⱼ the orthonormal Lanczos polynomials, it has at most
+    /// 1/Σπⱼ(point)² there: the Chebyshev–Markov–Stieltjes inequality. `beta` is the next step's.
+    pub fn weighs_less(&self, point: f64, beta: f64, weight: f64) -> bool {
+        let last = beta / self.last_alpha / self.last_alpha;
+        let below = self.rows.iter().skip(1).map(|row| row.1).chain([last]);
+        let (mut pivot, mut square, mut sum) = (1.0, 1.0, 1.0);
+        self.rows.iter().zip(below).any(|(&(diagonal, left), below)| {
+            pivot = diagonal - point - left / pivot;
+            square *= pivot * pivot / below;
+            sum += square;
+            sum * weight > 1.0
+        })
     }
 
     /// Bisects for both ends at once on a logarithmic scale, to about nine digits, from inside.

@@ -4,15 +4,24 @@
 //! [`Sum`]. So one loop serves a stored matrix, a matrix-free operator and distributed rows.
 
 mod cg;
+mod fixed_step;
+mod heavy_ball;
 pub(crate) mod lanczos;
+mod nesterov;
+pub(crate) mod probe;
 mod run;
 mod seams;
 mod steepest_descent;
+mod tuned;
 
 pub(crate) use cg::ConjugateGradient;
+pub(crate) use fixed_step::FixedStep;
+pub(crate) use heavy_ball::HeavyBall;
+pub(crate) use nesterov::Nesterov;
 pub use run::Status;
 pub(crate) use run::{Ending, Goal, Run, Watch};
 pub(crate) use seams::{
     Breakdown, Iteration, Local, Operator, Preconditioner, Sum, System, Vectors,
 };
 pub(crate) use steepest_descent::SteepestDescent;
+pub(crate) use tuned::{Interval, Tuned};

@@ -15,6 +15,9 @@ pub(crate) trait Operator {
         vector::update(exec, r, b, |ax, b| b - ax);
         vector::dot(exec, r, r)
     }
+
+    /// Removes from v its part in the null space.
+    fn project(&mut self, _: Exec, _v: &mut [f64]) {}
 }
 
 impl Operator for &Layout {
@@ -101,6 +104,10 @@ pub(crate) trait Iteration: Send {
         self.restart();
     }
 
+    /// The matrix or the preconditioner has changed. The eigenvalues of M⁻¹A in the working system
+    /// are now `scale` times those in the caller's.
+    fn retune(&mut self, _scale: f64) {}
+
     /// Takes one step and returns ‖r‖² by the recurrence. It must not count on q keeping its value.
     fn step(&mut self, system: &mut System, v: &mut Vectors) -> Result<f64, Breakdown>;
 
@@ -174,6 +181,11 @@ impl<'a> System<'a> {
     pub fn true_residual(&mut self, b: &[f64], x: &[f64], out: &mut [f64]) -> f64 {
         let local = self.operator.residual(self.exec, b, x, out);
         self.total(local).sqrt()
+    }
+
+    /// Removes from v its part in the null space.
+    pub fn project(&mut self, v: &mut [f64]) {
+        self.operator.project(self.exec, v);
     }
 
     /// Tells the system that r was replaced by one of this norm.

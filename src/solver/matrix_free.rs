@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::limits::Limits;
 use super::report::Remarks;
 use super::solving::estimates;
-use super::{Builder, Method, Preconditioner as Kind, Report, Solver, check_system, iteration};
+use super::{Builder, Preconditioner as Kind, Report, Solver, check_system, iteration};
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Workers};
 use crate::matrix::null_space::NullSpace;
@@ -81,11 +81,9 @@ impl Builder {
         operator: impl LinearOperator + 'a,
     ) -> Result<MatrixFreeSolver<'a>, Error> {
         self.check()?;
-        if !matches!(self.wanted(), Kind::Auto | Kind::None)
-            || !matches!(self.method, Method::Cg | Method::SteepestDescent)
-        {
+        if !matches!(self.wanted(), Kind::Auto | Kind::None) {
             return Err(Error::InvalidOption(
-                "an operator is solved by cg or steepest-descent, and its preconditioner is given \
+                "an operator is solved by an iteration, and its preconditioner is given \
                  by with_preconditioner or with_preconditioner_of"
                     .into(),
             ));
@@ -180,6 +178,8 @@ impl<'a> MatrixFreeSolver<'a> {
             } else {
                 Kind::None
             };
+            // The operator may have changed since the last solve, so no estimate is kept.
+            method.retune(if let Inverse::Identity = inverse { operator.scale.abs() } else { 1.0 });
             let (mut identity, mut applied);
             let m: &mut dyn Preconditioner = if let Inverse::Identity = inverse {
                 identity = Jacobi::IDENTITY;
@@ -263,6 +263,10 @@ impl Operator for Scaled<'_> {
         }
         self.null.project(exec, q);
         vector::dot(exec, p, q)
+    }
+
+    fn project(&mut self, exec: Exec, v: &mut [f64]) {
+        self.null.project(exec, v);
     }
 }
 

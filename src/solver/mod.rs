@@ -1,6 +1,7 @@
 //! [`Solver`] ties together the analysis, the kernel, a preconditioner and a method.
 
 pub(crate) mod auto;
+pub mod benchmark;
 mod built;
 pub(crate) mod limits;
 mod matrix_free;
@@ -9,6 +10,7 @@ mod prepared;
 mod product;
 pub(crate) mod report;
 mod solving;
+mod spectrum;
 mod upkeep;
 
 pub use matrix_free::{LinearOperator, MatrixFreeSolver};
@@ -20,7 +22,10 @@ use self::prepared::{Complaint, Prepared};
 use self::solving::Solving;
 use crate::error::check_vector;
 use crate::kernel::{Exec, Workers, memory, vector};
-use crate::method::{ConjugateGradient, Iteration, SteepestDescent, Vectors};
+use crate::method::{
+    ConjugateGradient, FixedStep, HeavyBall, Interval, Iteration, Nesterov, SteepestDescent, Tuned,
+    Vectors,
+};
 use crate::observer::unobserved;
 use crate::{AsMatrix, Error, Hierarchy, MatrixRef, Observer};
 
@@ -83,8 +88,15 @@ impl std::fmt::Debug for Solver {
 
 /// The iteration that the options ask for.
 pub(crate) fn iteration(options: &Builder) -> Box<dyn Iteration> {
+    let steps = options.max_iterations;
+    let given = options
+        .eigenvalue_bounds
+        .map(|(a, b)| Interval { least: a.abs().min(b.abs()), greatest: a.abs().max(b.abs()) });
     match options.method {
-        Method::Cg | Method::Direct => Box::new(ConjugateGradient::new(options.max_iterations)),
+        Method::Cg | Method::Direct => Box::new(ConjugateGradient::new(steps)),
+        Method::FixedStep => Box::new(Tuned::<FixedStep>::new(given, steps)),
+        Method::HeavyBall => Box::new(Tuned::<HeavyBall>::new(given, steps)),
+        Method::Nesterov => Box::new(Tuned::<Nesterov>::new(given, steps)),
         Method::SteepestDescent => Box::new(SteepestDescent::default()),
     }
 }
@@ -106,7 +118,9 @@ impl Solver {
         let work = matrix.stored.nonzeros() + matrix.stored.height();
         let prepared = workers.run(work, |exec| Prepared::new(exec, matrix, &options))??;
         let vectors = Vectors::new(prepared.transform.n)?;
-        Ok(Self { method: iteration(&options), options, workers, prepared, vectors })
+        let mut method = iteration(&options);
+        method.retune(prepared.spectrum_scale());
+        Ok(Self { method, options, workers, prepared, vectors })
     }
 
     /// The number of unknowns.
@@ -144,6 +158,15 @@ impl Solver {
     pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<(), Error> {
         Builder::default().rtol(rtol).atol(atol).check()?;
         (self.options.rtol, self.options.atol) = (rtol, atol);
+        Ok(())
+    }
+
+    /// Changes the [bounds](Builder::eigenvalue_bounds), which an update leaves as they were.
+    pub fn set_eigenvalue_bounds(&mut self, least: f64, greatest: f64) -> Result<(), Error> {
+        let options = self.options.clone().eigenvalue_bounds(least, greatest);
+        options.check()?;
+        (self.method, self.options) = (iteration(&options), options);
+        self.method.retune(self.prepared.spectrum_scale());
         Ok(())
     }
 
@@ -200,8 +223,10 @@ impl Solver {
         reuse: Reuse,
     ) -> Result<Reuse, Error> {
         let (matrix, work) = (matrix.as_matrix()?, self.work());
-        let Self { options, workers, prepared, .. } = self;
-        workers.run(work, |exec| prepared.update(exec, matrix, options, reuse))?
+        let Self { options, workers, prepared, method, .. } = self;
+        let done = workers.run(work, |exec| prepared.update(exec, matrix, options, reuse))?;
+        method.retune(prepared.spectrum_scale());
+        done
     }
 
     /// z = M⁻¹r: one application of the preconditioner, for use in another iteration.

@@ -54,10 +54,18 @@ pub enum Method {
     Cg,
     /// Optimal-step steepest descent: steps grow as κ.
     SteepestDescent,
+    /// The gradient method with the best fixed step: steps grow as κ.
+    FixedStep,
+    /// Polyak's heavy ball: steps grow as √κ.
+    HeavyBall,
+    /// Nesterov's accelerated gradient: steps grow as √κ.
+    Nesterov,
     /// A sparse Cholesky factor, refined by CG steps until the tolerance is met.
     Direct,
 }
-named!(Method, "method": Cg = "cg", SteepestDescent = "steepest-descent", Direct = "direct");
+named!(Method, "method":
+    Cg = "cg", SteepestDescent = "steepest-descent", FixedStep = "fixed-step",
+    HeavyBall = "heavy-ball", Nesterov = "nesterov", Direct = "direct");
 
 /// The approximate inverse that the method works through.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -109,6 +117,7 @@ pub struct Builder {
     pub(crate) threads: Threads,
     pub(crate) project_rhs: bool,
     pub(crate) wishes: Wishes,
+    pub(crate) eigenvalue_bounds: Option<(f64, f64)>,
 }
 
 impl Default for Builder {
@@ -122,6 +131,7 @@ impl Default for Builder {
             threads: Threads::Auto,
             project_rhs: false,
             wishes: Wishes::default(),
+            eigenvalue_bounds: None,
         }
     }
 }
@@ -183,6 +193,17 @@ impl Builder {
         self
     }
 
+    /// Known bounds on the eigenvalues of A, or of M⁻¹A under a preconditioner, from which the fixed
+    /// step, the heavy ball and Nesterov take their parameters. Other methods ignore them.
+    ///
+    /// Without bounds the first solve estimates them, at about the cost of a CG solve. Bounds that
+    /// are given are trusted: if `greatest` is too low, the run ends as
+    /// [`Diverged`](crate::Status::Diverged). Leave out the zeros of a singular matrix. For a
+    /// negative definite one, either sign will do.
+    pub fn eigenvalue_bounds(self, least: f64, greatest: f64) -> Self {
+        Self { eigenvalue_bounds: Some((least, greatest)), ..self }
+    }
+
     /// Checks and analyses the matrix, lays it out and builds the preconditioner.
     ///
     /// An indefinite matrix is no error here: its solves end as
@@ -197,6 +218,16 @@ impl Builder {
                 let cause = format!("{name} is {value}; it must be finite and not negative");
                 return Err(Error::InvalidOption(cause));
             }
+        }
+        if let Some((least, greatest)) = self.eigenvalue_bounds
+            && !(least <= greatest
+                && (least > 0.0 || greatest < 0.0)
+                && (greatest - least).is_finite())
+        {
+            return Err(Error::InvalidOption(format!(
+                "the eigenvalue bounds are {least:e} and {greatest:e}; \
+                 they must be finite, in rising order, and on one side of zero"
+            )));
         }
         let factors =
             matches!(self.preconditioner, Preconditioner::Auto | Preconditioner::Cholesky);

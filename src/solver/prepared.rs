@@ -204,6 +204,12 @@ impl Prepared {
         true
     }
 
+    /// The factor from the caller's M⁻¹A to the working one. Any real M is scaled along with A.
+    pub fn spectrum_scale(&self) -> f64 {
+        let is_plain = self.preconditioning.built.kind() == Kind::None;
+        if is_plain { self.transform.scale.abs() } else { 1.0 }
+    }
+
     fn collect_notes(&mut self) {
         let Preconditioning { built, defect, history, .. } = &self.preconditioning;
         let earlier = self.analysis_notes.iter().chain(history).chain(defect);

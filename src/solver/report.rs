@@ -69,7 +69,8 @@ impl Report {
         self.preconditioner
     }
 
-    /// An estimate of κ(M⁻¹A) from CG's coefficients. It is low, and close after many steps.
+    /// An estimate of κ(M⁻¹A) from CG's coefficients, or the one that a method made for its
+    /// parameters. It is low, and close after many steps.
     pub fn condition_estimate(&self) -> Option<f64> {
         self.estimates.map(|estimates| estimates.condition)
     }

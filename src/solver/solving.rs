@@ -20,9 +20,9 @@ use crate::{Observer, Progress, Status};
 const ROW_SLACK: f64 = 100.0;
 
 /// The working matrix, with its products projected where its null space is not exact.
-struct Stored<'a> {
-    layout: &'a Layout,
-    null: &'a mut NullSpace,
+pub(super) struct Stored<'a> {
+    pub layout: &'a Layout,
+    pub null: &'a mut NullSpace,
 }
 
 impl Operator for Stored<'_> {
@@ -39,6 +39,10 @@ impl Operator for Stored<'_> {
         self.layout.residual(exec, b, x, r);
         self.null.project(exec, r);
         vector::dot(exec, r, r)
+    }
+
+    fn project(&mut self, exec: Exec, v: &mut [f64]) {
+        self.null.project(exec, v);
     }
 }
 
@@ -205,6 +209,7 @@ impl Solving<'_> {
             if complaint.is_some_and(|complaint| {
                 self.prepared.strengthen(self.exec, complaint, run.iterations)
             }) {
+                self.method.retune(self.prepared.spectrum_scale());
                 self.with_system(|method, system, v, _| run.begin_again(method, system, v));
                 (since, patience) = (run.iterations, None);
             } else if ending.is_some() {

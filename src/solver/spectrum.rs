@@ -1,0 +1,168 @@
+//! The ends of the spectrum of a prepared matrix.
+
+use super::prepared::Prepared;
+use super::solving::{Solving, Stored};
+use super::{Builder, Method, Preconditioner as Kind, Solver};
+use crate::kernel::{Exec, memory, vector};
+use crate::matrix::Transform;
+use crate::method::probe::{Findings, Probe};
+use crate::method::{ConjugateGradient, Local, Operator, System, Vectors};
+use crate::observer::unobserved;
+use crate::spectrum::{Estimate, Spectrum, explore};
+use crate::{Error, Status};
+
+/// Enough steps to settle the greatest eigenvalue of any operator.
+const MOST_STEPS: usize = 200;
+
+/// The loosest tolerance of the solves behind the least eigenvalue, and the residual up to which
+/// one that rounding has stopped still counts.
+const LOOSEST: f64 = 1e-3;
+const USABLE: f64 = 1e-2;
+
+impl Solver {
+    /// The extreme eigenvalues of A, or `None` if it turns out not to be definite. Those of a
+    /// singular matrix leave out the null space that the solver knows.
+    ///
+    /// The end nearest zero comes from Lanczos on A⁻¹, at the cost of about ten rough solves by CG
+    /// with this solver's preconditioner. If they fail, it is only a bound.
+    pub fn spectrum(&mut self) -> Result<Option<Spectrum>, Error> {
+        let work = self.work();
+        let Self { options, workers, prepared, method, vectors } = self;
+        let found = workers.run(work, |exec| {
+            let mut outer = Vectors::new(prepared.transform.n)?;
+            let Some(mut spectrum) = direct(exec, prepared, &mut outer) else { return Ok(None) };
+            if !spectrum.least.is_settled {
+                let inverse = Inverse::new(prepared, options, vectors)?;
+                let Some(least) = inverse.least(exec, &mut outer, spectrum.least) else {
+                    return Ok(None);
+                };
+                spectrum.least = least;
+            }
+            Ok(Some(in_callers_terms(spectrum, &prepared.transform)))
+        })?;
+        // The solves may have replaced the preconditioner.
+        method.retune(prepared.spectrum_scale());
+        found
+    }
+
+    /// The extreme eigenvalues of M⁻¹A, on which the steps of every method depend, or `None` if the
+    /// matrix turns out not to be definite. They are positive even if A is negative definite.
+    ///
+    /// It takes several times the steps of a CG solve, and at most the limit on iterations.
+    pub fn preconditioned_spectrum(&mut self) -> Result<Option<Spectrum>, Error> {
+        let (work, is_plain) = (self.work(), self.preconditioner() == Kind::None);
+        let Self { options, workers, prepared, vectors: v, .. } = self;
+        if prepared.preconditioning.defect.is_some() {
+            return Ok(None);
+        }
+        let (scale, nullity) = (prepared.spectrum_scale(), prepared.transform.null.dimension());
+        let Prepared { layout, diagonal, transform, preconditioning, .. } = prepared;
+        Ok(workers.run(work, |exec| {
+            Probe::randomise(&mut v.r);
+            if !is_plain {
+                // M is about as large as the diagonal, so this weighs the eigenvectors alike.
+                vector::update(exec, &mut v.r, diagonal, |r, d| r * d.sqrt());
+            }
+            let mut operator = Stored { layout, null: &mut transform.null };
+            let mut system = System::new(exec, &mut operator, preconditioning.built.seam(), &Local);
+            let mut probe = Probe::new(options.max_iterations.max(MOST_STEPS));
+            let is_enough = |found: &Findings| Spectrum::of(found).condition().is_settled;
+            let found = probe.run(&mut system, v, &is_enough).ok()?;
+            Some(Spectrum { nullity, ..Spectrum::of(&found).divided(scale) })
+        })?)
+    }
+}
+
+fn top_is_settled(found: &Findings) -> bool {
+    Estimate::greatest(found).is_settled
+}
+
+/// Lanczos on the working matrix, until its greatest eigenvalue has settled.
+fn direct(exec: Exec, prepared: &mut Prepared, v: &mut Vectors) -> Option<Spectrum> {
+    let Prepared { layout, transform, preconditioning, .. } = prepared;
+    if preconditioning.defect.is_some() {
+        return None;
+    }
+    let (mut operator, mut probe) =
+        (Stored { layout, null: &mut transform.null }, Probe::new(MOST_STEPS));
+    let found = explore(exec, &mut probe, &mut operator, v, &top_is_settled).ok()?;
+    let mut spectrum = Spectrum::of(&found);
+    // Products with A resolve nothing far below its norm.
+    spectrum.least.is_settled &= found.least > 1e-10 * found.greatest;
+    spectrum.least.value = found.least.max(1e-14 * found.greatest);
+    Some(spectrum)
+}
+
+/// Undoes the scaling, and adds the lone diagonals, which are eigenvalues. The working matrix has
+/// another row's diagonal in their place, which lies within its spectrum.
+fn in_callers_terms(working: Spectrum, transform: &Transform) -> Spectrum {
+    let mut spectrum = working.divided(transform.scale);
+    for fixed in &transform.lone.rows {
+        spectrum.least.value = spectrum.least.value.min(fixed.diagonal);
+        spectrum.greatest.value = spectrum.greatest.value.max(fixed.diagonal);
+    }
+    Spectrum { nullity: transform.null.dimension(), ..spectrum }
+}
+
+/// The inverse of the working matrix, applied by solving.
+struct Inverse<'a> {
+    prepared: &'a mut Prepared,
+    options: Builder,
+    cg: ConjugateGradient,
+    v: &'a mut Vectors,
+    b: Vec<f64>,
+    x: Vec<f64>,
+    /// The least ‖Wx‖/‖x‖ seen, which bounds the least eigenvalue even if no solve succeeds.
+    bound: f64,
+    failure: Option<Status>,
+}
+
+impl<'a> Inverse<'a> {
+    fn new(
+        prepared: &'a mut Prepared,
+        options: &Builder,
+        v: &'a mut Vectors,
+    ) -> Result<Self, Error> {
+        let n = prepared.transform.n;
+        // The first solve must resolve the random vector's part along one eigenvector, about 1/√n.
+        let rtol = 10.0 * LOOSEST / (n.max(10_000) as f64).sqrt();
+        let options = options.clone().method(Method::Cg).rtol(rtol).atol(0.0).project_rhs(true);
+        let (b, x, cg) = (memory::zeroed(n)?, memory::zeroed(n)?, ConjugateGradient::new(0));
+        Ok(Self { prepared, options, cg, v, b, x, bound: f64::INFINITY, failure: None })
+    }
+
+    /// The least eigenvalue, given a `known` bound on it.
+    fn least(mut self, exec: Exec, outer: &mut Vectors, known: Estimate) -> Option<Estimate> {
+        let mut probe = Probe::new(MOST_STEPS);
+        match explore(exec, &mut probe, &mut self, outer, &top_is_settled) {
+            Ok(found) => Some(Estimate::greatest(&found).map(f64::recip)),
+            Err(_) if self.failure == Some(Status::NotPositiveDefinite) => None,
+            Err(_) => Some(known.map(|value| value.min(self.bound))),
+        }
+    }
+}
+
+impl Operator for Inverse<'_> {
+    fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64 {
+        let Self { prepared, options, cg, v, b, x, bound, failure } = self;
+        prepared.transform.scatter(exec, p, 1.0, b);
+        let solving = Solving { exec, options, prepared, method: cg, v };
+        let report = solving.solve(b, x, false, &mut unobserved);
+        prepared.transform.gather(exec, x, prepared.transform.scale.recip(), q);
+        options.rtol = (10.0 * options.rtol).min(LOOSEST);
+
+        let residual = report.relative_residual();
+        *bound = bound.min((1.0 + residual) * vector::norm(exec, p) / vector::norm(exec, q));
+        if residual <= USABLE && report.status() != Status::NotPositiveDefinite {
+            return vector::dot(exec, p, q);
+        }
+        *failure = Some(report.status());
+        f64::NAN
+    }
+
+    fn project(&mut self, exec: Exec, v: &mut [f64]) {
+        let transform = &mut self.prepared.transform;
+        transform.lone.rows.iter().for_each(|fixed| v[transform.place(fixed.row)] = 0.0);
+        transform.null.project(exec, v);
+    }
+}
