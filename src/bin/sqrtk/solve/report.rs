@@ -210,7 +210,7 @@ pub fn abandoned(args: &Args) -> Value {
         "n": null,
         "nonzeros": null,
         "threads": null,
-        "notes": ["stopped at once, without saving an iterate"],
+        "notes": ["stopped at once; an output that was not complete is as it was before"],
         "seconds": { "read": null, "setup": null, "solve": null },
     })
 }
