@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, Throughput};
 use sqrtk::{CsrMatrix, Preconditioner, Progress, Solver, gallery};
 
 /// Steps in one timed solve: too few for any of the systems to converge.
@@ -81,9 +81,8 @@ fn kernel(criterion: &mut Criterion) {
     }
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default().sample_size(20);
-    targets = kernel
+fn main() {
+    let mut criterion = Criterion::default().sample_size(20).configure_from_args();
+    kernel(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

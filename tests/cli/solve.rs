@@ -218,6 +218,14 @@ fn numbers_beyond_a_double_leave_the_json_valid() {
 }
 
 #[test]
+fn an_indefinite_matrix_is_a_result_and_not_bad_input() {
+    let saddle = matrix(2, [(0, 0, 1.0), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 1.0)]);
+    let report = Folder::with_matrix(&saddle).solve("--method direct", 1);
+    assert_eq!(report["status"], "not_positive_definite");
+    assert!(report["true_energy_error"].is_null() && has_note(&report, "definite"), "{report}");
+}
+
+#[test]
 fn it_works_between_pipes() {
     let folder = Folder::with_matrix(&poisson(1, 3).unwrap());
     let mut command = folder.command("solve - --rhs ones -o -");

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use sqrtk::io;
 
+use crate::convert::Format;
 use crate::failure::{Failure, Outcome, written};
 use crate::problem::Problem;
 use crate::progress::Meter;
@@ -13,13 +14,14 @@ use crate::{outputs, print};
 pub struct Args {
     #[command(flatten)]
     problem: Problem,
-    /// A Matrix Market file, compressed if it ends in .gz or .bz2, or PETSc binary if it ends in
-    /// .petsc; - is standard output
+    /// Matrix Market, or PETSc binary if it ends in .petsc or .bin; compressed if .gz or .bz2
+    /// follows; - is standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }
 
 pub fn run(Args { problem, output }: &Args) -> Result<Outcome, Failure> {
+    let format = Format::of(output)?;
     outputs::check(&[output], &[])?;
     let mut meter = Meter::new();
     meter.stage("generating");
@@ -30,11 +32,9 @@ pub fn run(Args { problem, output }: &Args) -> Result<Outcome, Failure> {
         return Ok(Outcome::Success);
     }
     meter.stage("writing");
-    let is_petsc = output.extension().is_some_and(|suffix| suffix.eq_ignore_ascii_case("petsc"));
-    written(if is_petsc {
-        io::write_petsc(output, &matrix, None)
-    } else {
-        io::write_matrix(output, &matrix)
+    written(match format {
+        Format::Mtx => io::write_matrix(output, &matrix),
+        Format::Petsc => io::write_petsc(output, &matrix, None),
     })?;
     drop(meter);
     let size = print::size(matrix.rows(), matrix.nnz());

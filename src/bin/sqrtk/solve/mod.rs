@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use sqrtk::io::{self, Columns};
-use sqrtk::{Builder, Method, Preconditioner, Solver};
+use sqrtk::{Builder, Method, Preconditioner, Solver, Status};
 
 use self::inputs::{Inputs, Rhs};
 use self::manufactured::Manufactured;
@@ -141,6 +141,8 @@ fn compute(args: &Args, meter: &mut Meter) -> Result<(Columns, Account), Failure
     }
     let seconds = Seconds { read, setup, solve: lap() };
 
+    // An indefinite matrix gives no norm, and its x is no answer.
+    let known = known.filter(|_| runs[0].report.status() != Status::NotPositiveDefinite);
     let true_error = known.map(|known| known.error(&mut solver, b, x.column(0))).transpose()?;
     Ok((x, Account { solver, source, runs, true_error, reader_notes: notes, seconds }))
 }
