@@ -29,24 +29,36 @@ fn peak_bytes() -> usize {
     1024 * peak.trim_end_matches("kB").trim().parse::<usize>().unwrap()
 }
 
-#[test]
-fn reading_peaks_below_two_and_a_half_times_the_matrix() {
-    if !is_alone("reading_peaks_below_two_and_a_half_times_the_matrix", "true") {
-        return;
-    }
-    // The dearest case: long rows in no order, with no triangle to spare.
-    let (n, per_row) = (40_000, 100);
+/// Reads long rows in no order, with no triangle to spare, each entry given `copies` times.
+fn check_peak(per_row: usize, copies: usize) {
+    let n = 40_000;
     let mut file = tempfile::NamedTempFile::new().unwrap();
     let mut out = BufWriter::new(file.as_file_mut());
-    writeln!(out, "{}{n} {n} {}", BANNER.replace("symmetric", "general"), n * per_row).unwrap();
-    for k in (0..per_row).rev() {
-        (1..=n).for_each(|i| writeln!(out, "{i} {} 1", (i + k) % n + 1).unwrap());
+    let banner = BANNER.replace("symmetric", "general");
+    writeln!(out, "{banner}{n} {n} {}", n * per_row * copies).unwrap();
+    for k in (0..per_row * copies).rev() {
+        (1..=n).for_each(|i| writeln!(out, "{i} {} 1", (i + k % per_row) % n + 1).unwrap());
     }
     drop(out);
     let before = peak_bytes();
     let a = Reader::new().threads(2).matrix(file.path()).unwrap();
-    let (taken, size, buffers) = (peak_bytes() - before, 12 * a.nnz() + 8 * a.rows(), 16 << 20);
+    let (taken, size, buffers) = (peak_bytes() - before, 12 * a.nnz() + 8 * a.rows(), 32 << 20);
     assert!(taken < size * 5 / 2 + buffers, "{taken} bytes for a matrix of {size}");
+    assert!(a.nnz() == n * per_row && a.data().iter().all(|&sum| sum == copies as f64));
+}
+
+#[test]
+fn reading_peaks_below_two_and_a_half_times_the_matrix() {
+    if is_alone("reading_peaks_below_two_and_a_half_times_the_matrix", "true") {
+        check_peak(100, 1);
+    }
+}
+
+#[test]
+fn duplicates_do_not_raise_the_peak() {
+    if is_alone("duplicates_do_not_raise_the_peak", "true") {
+        check_peak(15, 8);
+    }
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! Entries in any order become sorted rows, with duplicates summed in the order of the file.
 
+mod gather;
 mod scatter;
 mod tidy;
 
+pub(crate) use gather::Gather;
 use scatter::Survey;
 pub(crate) use tidy::{from_rows, overflow};
 
@@ -53,9 +55,13 @@ impl Triplets {
     }
 
     pub fn clear(&mut self) {
-        self.rows.clear();
-        self.columns.clear();
-        self.values.clear();
+        self.truncate(0);
+    }
+
+    fn truncate(&mut self, len: usize) {
+        self.rows.truncate(len);
+        self.columns.truncate(len);
+        self.values.truncate(len);
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ pub(super) mod write;
 pub(crate) use entries::Entries;
 pub(crate) use header::{Header, find_banner, missing_banner};
 
-use super::assemble::{Symmetry, Triplets};
+use super::assemble::{Gather, Symmetry, Triplets};
 use super::number::Commas;
 use super::reader::{Request, Want};
 use super::text::{Text, lines};
@@ -60,12 +60,12 @@ fn read_triplets(
     room: usize,
     exec: Exec,
 ) -> Result<Triplets, Error> {
-    let mut all = Triplets::default();
     if header.indices > 0 {
-        all.reserve(room)?;
-        read_entries(text, header, exec, &mut |block| Ok(all.append(block)?))?;
-        return Ok(all);
+        let mut gather = Gather::with_capacity(room)?;
+        read_entries(text, header, exec, &mut |block| gather.add(block))?;
+        return Ok(gather.finish());
     }
+    let mut all = Triplets::default();
     let first_row = |column: u32| match header.symmetry {
         Symmetry::General => 0,
         Symmetry::Symmetric => column,
