@@ -20,6 +20,9 @@ const SAMPLE: usize = 10_000;
 /// Titles of a first column that numbers or names the rows. pandas and R leave it empty.
 const LABEL_TITLES: [&str; 7] = ["", "i", "id", "idx", "index", "node", "row"];
 
+/// What stands in a cell whose number is missing.
+const MISSING_VALUES: [&str; 7] = ["-", "?", "missing", "n/a", "na", "none", "null"];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Separator {
     Blank,
@@ -92,16 +95,8 @@ fn read_title(text: &mut Text) -> Result<Vec<u8>, Error> {
     while !text.peek()?.is_empty() && count <= MOST_TITLE_LINES {
         let line = plain(split_line(text.peek()?).0);
         let line = content(&line);
-        let is_gap = |byte: &u8| b",;\"'".contains(byte) || byte.is_ascii_whitespace();
-        if let Some(first) = line.split(is_gap).find(|word| !word.is_empty()) {
-            // A damaged number is not a title. A line with an empty corner is, even `,0`.
-            let numeric = matches!(
-                first,
-                [b'0'..=b'9' | b'+' | b'.' | b'#', ..] | [b'-', b'0'..=b'9' | b'.', ..]
-            );
-            let corner = count == 0 && (line.starts_with(b",0") && !line.contains(&b'.'));
-            let labelled = title.starts_with(b",") || title.starts_with(b"\"\",");
-            if labelled || (numeric || number::spelled(first).is_some()) && !corner {
+        if line.iter().any(|byte| !is_gap(byte)) {
+            if is_row(line, &title) {
                 return Ok(title);
             }
             if !line.starts_with(b"sep=") {
@@ -113,6 +108,33 @@ fn read_title(text: &mut Text) -> Result<Vec<u8>, Error> {
     let cause =
         format!("expected a vector, but found words and no numbers, such as {}", quoted(&title));
     Err(Error::malformed(cause).at_line(first_line))
+}
+
+fn is_gap(byte: &u8) -> bool {
+    b",;\"'".contains(byte) || byte.is_ascii_whitespace()
+}
+
+fn is_one_of(word: &[u8], names: &[&str]) -> bool {
+    names.iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+/// Whether a line after `title` is meant as numbers. A damaged first row must be refused, and not
+/// be lost as more of the title.
+fn is_row(line: &[u8], title: &[u8]) -> bool {
+    let is_number = |word: &[u8]| number::spelled(word).is_some();
+    let mut words = line.split(is_gap).filter(|word| !word.is_empty());
+    let mut cells =
+        line.split(|byte| b",;\t".contains(byte)).map(|cell| unquoted(cell.trim_ascii()));
+    // pandas numbers the columns that have no name.
+    let has_corner = cells.clone().next().is_some_and(|corner| is_one_of(corner, &LABEL_TITLES));
+    if title.is_empty() && has_corner && cells.clone().nth(1) == Some(b"0") {
+        return false;
+    }
+    let first = words.next().unwrap_or_default();
+    matches!(first, [b'0'..=b'9' | b'+' | b'.' | b'#', ..] | [b'-', b'0'..=b'9' | b'.', ..])
+        || is_one_of(first, &MISSING_VALUES)
+        || cells.any(is_number)
+        || !title.is_empty() && words.any(|word| word.contains(&b'.') && is_number(word))
 }
 
 impl Dialect {
@@ -129,9 +151,6 @@ impl Dialect {
         let fields = rows.first().map_or(0, |row| separator.fields(row).count());
         let corner =
             separator.fields(title).next().filter(|_| separator.fields(title).count() == fields);
-        let is_label = |name: &[u8]| {
-            LABEL_TITLES.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
-        };
         let counts_up = || {
             let firsts =
                 rows.iter().filter_map(|row| separator.fields(row).next()).map(number::spelled);
@@ -141,7 +160,9 @@ impl Dialect {
         };
         let labels = usize::from(
             fields > 1
-                && corner.is_some_and(|name| name.is_empty() || is_label(name) && counts_up()),
+                && corner.is_some_and(|name| {
+                    name.is_empty() || is_one_of(name, &LABEL_TITLES) && counts_up()
+                }),
         );
         Ok(Self { separator, labels, width: (fields - labels).max(1) })
     }
@@ -190,7 +211,8 @@ impl Dialect {
         if found != 0 && found != expected {
             let row = quoted(row);
             return Err(Error::malformed(format!(
-                "{row} has {found} fields, but the first row has {expected}; all rows must be alike"
+                "the number of fields in {row} is {found}, not {expected} as in the first row; \
+                 all rows must be alike"
             )));
         }
         Ok(())

@@ -40,6 +40,7 @@ pub(crate) fn plain(line: &[u8]) -> Cow<'_, [u8]> {
         for letter in chunk.valid().chars() {
             match letter {
                 '\u{2212}' => simple.push(b'-'),
+                '\u{ff01}'..='\u{ff5e}' => simple.push((u32::from(letter) - 0xfee0) as u8), // Full width.
                 '\u{1a}' | '\u{200b}' | '\u{feff}' => simple.push(b'\x0c'),
                 _ if letter.is_whitespace() && !letter.is_ascii() => simple.push(b'\x0c'),
                 _ => simple.extend(letter.encode_utf8(&mut [0; 4]).bytes()),

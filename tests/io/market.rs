@@ -29,7 +29,7 @@ fn spellings_give_the_same_matrix() {
         CLEAN.replace("2 1 -1", "1 2 -1"),
         CLEAN.replace("2 1 -1", "1 2 -1").replace("3 2 -1", "2 3 -1"),
         CLEAN.replace("3 3 5", "3 3 6").replace("1 1 2", "1 1 1.5\n1 1 .5"),
-        format!("\u{feff}\n% exported\n{CLEAN}\u{1a}"),
+        format!("\u{feff}\n% MatrixMarket export\n{CLEAN}\u{1a}"),
         entries(" 2\n", " 0.2D+01\n").replace("-1", "-.1d1"),
         entries(" 2\n", " 0.2+001\n").replace("-1", "-10.-001"),
         entries(" 2\n", &format!(" +2.{}\n", "0".repeat(80))),

@@ -12,6 +12,7 @@ fn one_vector_in_many_forms() {
         "1.5,0,-2.5\n",
         "1,5;0;-2,5\n",
         "1,5\n0\n-2,5\n",
+        "load\n\u{ff11}\u{ff0e}\u{ff15}\n0\n-2.5\n",
         "load\n1,5\n0,0\n-2,5\n",
         "\"1,5\"\n\"0,0\"\n\"-2,5\"\n",
         "\u{feff}load\r\n1.5\r\n0\r\n-2.5\r\n\r\n",
@@ -53,6 +54,9 @@ fn a_bad_table_is_refused_with_its_line() {
         ("1.0,2,3\n4,,6\n", 2, "missing"),
         (",0.5\n1,2\n", 1, "missing"),
         ("1.5x\n2\n", 1, "not a number"),
+        ("n/a\n2\n", 1, "not a number"),
+        ("load\nabout 1.5\n2\n", 2, "not a number"),
+        ("a,b\nx,4\n1.5,2\n", 2, "not a number"),
         ("nan\n2\n", 1, "not finite"),
         ("b\n1\n#N/A\n", 3, "not a number"),
         ("1\n2\ntotal\n", 3, "not a number"),
@@ -70,7 +74,7 @@ fn a_long_vector_is_read_as_a_column_or_a_row() {
     for separator in ["\n", " ", ","] {
         assert!(columns(words.join(separator)).unwrap() == values.clone().into());
     }
-    refused(columns(words.join("\n") + "\n1 2"), Some(100_001), "2 fields");
+    refused(columns(words.join("\n") + "\n1 2"), Some(100_001), "is 2, not 1");
 }
 
 #[test]

@@ -26,9 +26,10 @@ pub(crate) fn is_banner(line: &[u8]) -> bool {
     let line = plain(line).to_ascii_lowercase();
     let name = unmarked(&line);
     let has = |word: &[u8]| words(name).any(|found| found == word);
-    let described = has(b"matrix") && (has(b"coordinate") || has(b"array"));
-    name.starts_with(b"matrixmarket") && words(name).nth(1).is_none_or(|word| word != b"file")
-        || line.trim_ascii_start().starts_with(b"%%") && described
+    let described = (has(b"matrix") || has(b"vector")) && (has(b"coordinate") || has(b"array"));
+    let (named, marked) = (name.starts_with(b"matrixmarket"), line.trim_ascii().starts_with(b"%%"));
+    // Any two signs will do; one alone may be an ordinary comment.
+    u8::from(named) + u8::from(marked) + u8::from(described) >= 2
 }
 
 fn unmarked(line: &[u8]) -> &[u8] {
