@@ -1,0 +1,48 @@
+# Builds and installs the C library:  make && make install PREFIX=/opt/sqrtk
+
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+PROFILE ?= release
+FEATURES ?=
+CARGO ?= cargo
+CBINDGEN ?= cbindgen
+CARGO_TARGET_DIR ?= ../../target
+
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../../Cargo.toml)
+# Before 1.0, a minor version may change the interface.
+ABI := $(basename $(VERSION))
+BUILT := $(CARGO_TARGET_DIR)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
+
+ifeq ($(shell uname),Darwin)
+SUFFIX := dylib
+SHARED := libsqrtk.$(ABI).dylib
+NAMING := -Wl,-install_name,@rpath/$(SHARED)
+else
+SUFFIX := so
+SHARED := libsqrtk.so.$(ABI)
+NAMING := -Wl,-soname,$(SHARED)
+endif
+
+.PHONY: all install uninstall header
+
+all:
+	$(CARGO) rustc --locked --lib --profile $(PROFILE) --features "$(FEATURES)" \
+		--target-dir "$(CARGO_TARGET_DIR)" -- -C link-arg=$(NAMING)
+
+# Root often has no cargo, so an install under sudo takes what `make` has built.
+install: $(if $(SUDO_USER),,all)
+	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig" "$(DESTDIR)$(INCLUDEDIR)"
+	install -m 644 "$(BUILT)/libsqrtk_c.a" "$(DESTDIR)$(LIBDIR)/libsqrtk.a"
+	install -m 755 "$(BUILT)/libsqrtk_c.$(SUFFIX)" "$(DESTDIR)$(LIBDIR)/$(SHARED)"
+	ln -sf $(SHARED) "$(DESTDIR)$(LIBDIR)/libsqrtk.$(SUFFIX)"
+	install -m 644 include/sqrtk.h include/sqrtk.f90 "$(DESTDIR)$(INCLUDEDIR)"
+	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' \
+		-e 's|@VERSION@|$(VERSION)|' sqrtk.pc.in > "$(DESTDIR)$(LIBDIR)/pkgconfig/sqrtk.pc"
+
+uninstall:
+	cd "$(DESTDIR)$(LIBDIR)" && rm -f libsqrtk.a libsqrtk.$(SUFFIX) $(SHARED) pkgconfig/sqrtk.pc
+	cd "$(DESTDIR)$(INCLUDEDIR)" && rm -f sqrtk.h sqrtk.f90
+
+header:
+	$(CBINDGEN) --quiet --output include/sqrtk.h $(CBINDGEN_FLAGS)

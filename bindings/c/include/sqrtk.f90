@@ -1,0 +1,355 @@
+! The Fortran 2008 interface of sqrtk, a thin layer over sqrtk.h, which documents each call.
+! Compile this file with your program, since module files differ between compilers.
+module sqrtk
+  use, intrinsic :: iso_c_binding
+  implicit none
+  private
+  public :: sqrtk_last_message, sqrtk_status_name, sqrtk_version
+
+  integer, parameter, public :: &
+    SQRTK_STATUS_OK = 0, &
+    SQRTK_STATUS_MAX_ITERATIONS = 1, &
+    SQRTK_STATUS_ACCURACY_LIMIT = 2, &
+    SQRTK_STATUS_NOT_POSITIVE_DEFINITE = 3, &
+    SQRTK_STATUS_INCONSISTENT = 4, &
+    SQRTK_STATUS_DIVERGED = 5, &
+    SQRTK_STATUS_INVALID_ARGUMENT = -1, &
+    SQRTK_STATUS_INVALID_MATRIX = -2, &
+    SQRTK_STATUS_NOT_SYMMETRIC = -3, &
+    SQRTK_STATUS_NOT_FINITE = -4, &
+    SQRTK_STATUS_PATTERN_CHANGED = -5, &
+    SQRTK_STATUS_OUT_OF_RESOURCES = -6, &
+    SQRTK_STATUS_INTERNAL_ERROR = -7
+
+  integer, parameter, public :: &
+    SQRTK_REUSE_AUTO = 0, &
+    SQRTK_REUSE_KEEP = 1, &
+    SQRTK_REUSE_REFRESH = 2, &
+    SQRTK_REUSE_REBUILD = 3
+
+  integer(c_int), parameter :: BASE = 1
+
+  type, bind(c), public :: sqrtk_report
+    integer(c_int64_t) :: iterations = 0
+    real(c_double) :: relative_residual = 0
+  end type
+
+  ! Set the components that should differ from the defaults.
+  type, public :: sqrtk_options
+    character(32) :: method = "cg", preconditioner = "auto"
+    real(c_double) :: rtol = 1e-8_c_double, atol = 0
+    integer :: max_iterations = 100000, threads = 0
+    logical :: mirror = .false., project_rhs = .false.
+    real(c_double), allocatable :: null_space(:, :)  ! one vector a column
+  end type
+
+  ! Matrices are in compressed rows counted from 1, with 32- or 64-bit indices. A copy of a solver
+  ! is the same solver, to be destroyed once.
+  type, public :: sqrtk_solver
+    private
+    type(c_ptr) :: handle = c_null_ptr
+  contains
+    procedure, private :: create_i32, create_i64, update_i32, update_i64
+    generic :: create => create_i32, create_i64
+    generic :: update => update_i32, update_i64
+    procedure :: solve, solve_from, precondition, set_tolerance, summary, destroy
+  end type
+
+  abstract interface
+    integer(c_int) function creator(n, entries, offsets, columns, values, base, options, solver) &
+        bind(c)
+      import
+      integer(c_int64_t), value :: n, entries
+      type(c_ptr), value :: offsets, columns, options
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: base
+      type(c_ptr), intent(out) :: solver
+    end function
+    integer(c_int) function updater(solver, n, entries, offsets, columns, values, base, reuse, &
+        done) bind(c)
+      import
+      type(c_ptr), value :: solver, offsets, columns
+      integer(c_int64_t), value :: n, entries
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: base, reuse
+      integer(c_int), intent(inout) :: done
+    end function
+    integer(c_int) function runner(solver, n, b, x, report) bind(c)
+      import
+      type(c_ptr), value :: solver
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: b(*)
+      real(c_double), intent(inout) :: x(*)
+      type(sqrtk_report), intent(inout) :: report
+    end function
+    integer(c_int) function name_setter(options, name) bind(c)
+      import
+      type(c_ptr), value :: options
+      character(kind=c_char), intent(in) :: name(*)
+    end function
+    integer(c_int) function int_setter(options, number) bind(c)
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: number
+    end function
+    integer(c_int) function tolerance_setter(handle, rtol, atol) bind(c)
+      import
+      type(c_ptr), value :: handle
+      real(c_double), value :: rtol, atol
+    end function
+    subroutine destroyer(handle) bind(c)
+      import
+      type(c_ptr), value :: handle
+    end subroutine
+    type(c_ptr) function text_getter() bind(c)
+      import
+    end function
+  end interface
+
+  procedure(creator), bind(c, name="sqrtk_solver_create_i32") :: c_create_i32
+  procedure(creator), bind(c, name="sqrtk_solver_create_i64") :: c_create_i64
+  procedure(updater), bind(c, name="sqrtk_solver_update_i32") :: c_update_i32
+  procedure(updater), bind(c, name="sqrtk_solver_update_i64") :: c_update_i64
+  procedure(runner), bind(c, name="sqrtk_solver_solve") :: c_solve
+  procedure(runner), bind(c, name="sqrtk_solver_solve_from") :: c_solve_from
+  procedure(tolerance_setter), bind(c, name="sqrtk_solver_set_tolerance") :: c_solver_tolerance
+  procedure(destroyer), bind(c, name="sqrtk_solver_destroy") :: c_destroy
+  procedure(name_setter), bind(c, name="sqrtk_options_set_method") :: c_set_method
+  procedure(name_setter), bind(c, name="sqrtk_options_set_preconditioner") :: c_set_preconditioner
+  procedure(tolerance_setter), bind(c, name="sqrtk_options_set_tolerance") :: c_set_tolerance
+  procedure(int_setter), bind(c, name="sqrtk_options_set_threads") :: c_set_threads
+  procedure(int_setter), bind(c, name="sqrtk_options_set_mirror") :: c_set_mirror
+  procedure(int_setter), bind(c, name="sqrtk_options_set_project_rhs") :: c_set_project_rhs
+  procedure(destroyer), bind(c, name="sqrtk_options_destroy") :: c_options_destroy
+  procedure(text_getter), bind(c, name="sqrtk_last_message") :: c_last_message
+  procedure(text_getter), bind(c, name="sqrtk_version") :: c_version
+
+  interface
+    integer(c_int) function c_options_create(options) bind(c, name="sqrtk_options_create")
+      import
+      type(c_ptr), intent(out) :: options
+    end function
+    integer(c_int) function c_set_max_iterations(options, limit) &
+        bind(c, name="sqrtk_options_set_max_iterations")
+      import
+      type(c_ptr), value :: options
+      integer(c_int64_t), value :: limit
+    end function
+    integer(c_int) function c_add_null_vector(options, n, vector) &
+        bind(c, name="sqrtk_options_add_null_vector")
+      import
+      type(c_ptr), value :: options
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: vector(*)
+    end function
+    integer(c_int) function c_precondition(solver, n, r, z) &
+        bind(c, name="sqrtk_solver_precondition")
+      import
+      type(c_ptr), value :: solver
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: r(*)
+      real(c_double), intent(inout) :: z(*)
+    end function
+    type(c_ptr) function c_summary(solver) bind(c, name="sqrtk_solver_summary")
+      import
+      type(c_ptr), value :: solver
+    end function
+    type(c_ptr) function c_status_name(status) bind(c, name="sqrtk_status_name")
+      import
+      integer(c_int), value :: status
+    end function
+    integer(c_size_t) function strlen(text) bind(c)
+      import
+      type(c_ptr), value :: text
+    end function
+  end interface
+
+contains
+
+  subroutine create_i32(self, offsets, columns, values, status, options)
+    class(sqrtk_solver), intent(inout) :: self
+    integer(c_int32_t), intent(in), contiguous, target :: offsets(:), columns(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out) :: status
+    type(sqrtk_options), intent(in), optional :: options
+    call create(self, c_create_i32, size(offsets, kind=c_int64_t) - 1, &
+      entries_in(int(offsets(max(size(offsets), 1):), c_int64_t), size(columns, kind=c_int64_t), &
+      values), c_loc(offsets), c_loc(columns), values, status, options)
+  end subroutine
+
+  subroutine create_i64(self, offsets, columns, values, status, options)
+    class(sqrtk_solver), intent(inout) :: self
+    integer(c_int64_t), intent(in), contiguous, target :: offsets(:), columns(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out) :: status
+    type(sqrtk_options), intent(in), optional :: options
+    call create(self, c_create_i64, size(offsets, kind=c_int64_t) - 1, &
+      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), values), &
+      c_loc(offsets), c_loc(columns), values, status, options)
+  end subroutine
+
+  subroutine update_i32(self, offsets, columns, values, status, reuse, done)
+    class(sqrtk_solver), intent(inout) :: self
+    integer(c_int32_t), intent(in), contiguous, target :: offsets(:), columns(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out) :: status
+    integer, intent(in), optional :: reuse
+    integer, intent(out), optional :: done
+    call update(self, c_update_i32, size(offsets, kind=c_int64_t) - 1, &
+      entries_in(int(offsets(max(size(offsets), 1):), c_int64_t), size(columns, kind=c_int64_t), &
+      values), c_loc(offsets), c_loc(columns), values, status, reuse, done)
+  end subroutine
+
+  subroutine update_i64(self, offsets, columns, values, status, reuse, done)
+    class(sqrtk_solver), intent(inout) :: self
+    integer(c_int64_t), intent(in), contiguous, target :: offsets(:), columns(:)
+    real(c_double), intent(in), contiguous :: values(:)
+    integer, intent(out) :: status
+    integer, intent(in), optional :: reuse
+    integer, intent(out), optional :: done
+    call update(self, c_update_i64, size(offsets, kind=c_int64_t) - 1, &
+      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), values), &
+      c_loc(offsets), c_loc(columns), values, status, reuse, done)
+  end subroutine
+
+  ! The entries that may be read. Arrays may be longer than the last offset says; if they are
+  ! shorter, the library finds that offset out of range.
+  pure integer(c_int64_t) function entries_in(last_offset, columns, values)
+    integer(c_int64_t), intent(in) :: last_offset(:), columns
+    real(c_double), intent(in) :: values(:)
+    entries_in = min(max(sum(last_offset), 1_c_int64_t) - 1, columns, size(values, kind=c_int64_t))
+  end function
+
+  subroutine create(self, c_create, n, entries, offsets, columns, values, status, options)
+    class(sqrtk_solver), intent(inout) :: self
+    procedure(creator) :: c_create
+    integer(c_int64_t), intent(in) :: n, entries
+    type(c_ptr), intent(in) :: offsets, columns
+    real(c_double), intent(in) :: values(*)
+    integer, intent(out) :: status
+    type(sqrtk_options), intent(in), optional :: options
+    type(c_ptr) :: chosen
+    call self%destroy()
+    status = c_options_create(chosen)
+    if (status == 0 .and. present(options)) call copy_options(options, chosen, status)
+    if (status == 0) &
+      status = c_create(n, entries, offsets, columns, values, BASE, chosen, self%handle)
+    call c_options_destroy(chosen)
+  end subroutine
+
+  subroutine copy_options(from, to, status)
+    type(sqrtk_options), intent(in) :: from
+    type(c_ptr), intent(in) :: to
+    integer, intent(out) :: status
+    integer :: j
+    status = c_set_method(to, trim(from%method) // c_null_char)
+    if (status == 0) status = c_set_preconditioner(to, trim(from%preconditioner) // c_null_char)
+    if (status == 0) status = c_set_tolerance(to, from%rtol, from%atol)
+    if (status == 0) status = c_set_max_iterations(to, int(from%max_iterations, c_int64_t))
+    if (status == 0) status = c_set_threads(to, int(from%threads, c_int))
+    if (status == 0) status = c_set_mirror(to, merge(1_c_int, 0_c_int, from%mirror))
+    if (status == 0) status = c_set_project_rhs(to, merge(1_c_int, 0_c_int, from%project_rhs))
+    if (.not. allocated(from%null_space)) return
+    do j = lbound(from%null_space, 2), ubound(from%null_space, 2)
+      if (status /= 0) return
+      status = c_add_null_vector(to, size(from%null_space, 1, c_int64_t), from%null_space(:, j))
+    end do
+  end subroutine
+
+  subroutine update(self, c_update, n, entries, offsets, columns, values, status, reuse, done)
+    class(sqrtk_solver), intent(inout) :: self
+    procedure(updater) :: c_update
+    integer(c_int64_t), intent(in) :: n, entries
+    type(c_ptr), intent(in) :: offsets, columns
+    real(c_double), intent(in) :: values(*)
+    integer, intent(out) :: status
+    integer, intent(in), optional :: reuse
+    integer, intent(out), optional :: done
+    integer(c_int) :: asked, did
+    asked = SQRTK_REUSE_AUTO
+    did = SQRTK_REUSE_AUTO
+    if (present(reuse)) asked = int(reuse, c_int)
+    status = c_update(self%handle, n, entries, offsets, columns, values, BASE, asked, did)
+    if (present(done)) done = did
+  end subroutine
+
+  subroutine solve(self, b, x, status, report)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: b(:)
+    real(c_double), intent(inout) :: x(:)
+    integer, intent(out) :: status
+    type(sqrtk_report), intent(out), optional :: report
+    type(sqrtk_report) :: figures
+    status = c_solve(self%handle, length(b, x), b, x, figures)
+    if (present(report)) report = figures
+  end subroutine
+
+  subroutine solve_from(self, b, x, status, report)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: b(:)
+    real(c_double), intent(inout) :: x(:)
+    integer, intent(out) :: status
+    type(sqrtk_report), intent(out), optional :: report
+    type(sqrtk_report) :: figures
+    status = c_solve_from(self%handle, length(b, x), b, x, figures)
+    if (present(report)) report = figures
+  end subroutine
+
+  subroutine precondition(self, r, z, status)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: r(:)
+    real(c_double), intent(inout) :: z(:)
+    integer, intent(out) :: status
+    status = c_precondition(self%handle, length(r, z), r, z)
+  end subroutine
+
+  ! The length that both vectors have.
+  pure integer(c_int64_t) function length(u, v)
+    real(c_double), intent(in) :: u(:), v(:)
+    length = min(size(u, kind=c_int64_t), size(v, kind=c_int64_t))
+  end function
+
+  subroutine set_tolerance(self, rtol, atol, status)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: rtol, atol
+    integer, intent(out) :: status
+    status = c_solver_tolerance(self%handle, rtol, atol)
+  end subroutine
+
+  subroutine destroy(self)
+    class(sqrtk_solver), intent(inout) :: self
+    call c_destroy(self%handle)
+    self%handle = c_null_ptr
+  end subroutine
+
+  function summary(self) result(text)
+    class(sqrtk_solver), intent(in) :: self
+    character(:), allocatable :: text
+    call copy_text(c_summary(self%handle), text)
+  end function
+
+  function sqrtk_last_message() result(text)
+    character(:), allocatable :: text
+    call copy_text(c_last_message(), text)
+  end function
+
+  function sqrtk_status_name(status) result(text)
+    integer, intent(in) :: status
+    character(:), allocatable :: text
+    call copy_text(c_status_name(int(status, c_int)), text)
+  end function
+
+  function sqrtk_version() result(text)
+    character(:), allocatable :: text
+    call copy_text(c_version(), text)
+  end function
+
+  subroutine copy_text(address, text)
+    type(c_ptr), intent(in) :: address
+    character(:), allocatable, intent(out) :: text
+    character(kind=c_char), pointer :: letters(:)
+    call c_f_pointer(address, letters, [strlen(address)])
+    text = transfer(letters, repeat(" ", size(letters)))
+  end subroutine
+
+end module

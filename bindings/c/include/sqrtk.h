@@ -1,0 +1,299 @@
+/* sqrtk: a solver for large sparse symmetric positive definite systems.
+ *
+ * A null pointer, a negative length and arrays that describe no matrix give a status, and
+ * sqrtk_last_message() says why. What cannot be checked is the caller's to keep: an array is as
+ * long as stated, and a handle is not used after it is destroyed, nor by two threads at once.
+ * Separate handles are independent. */
+
+#ifndef SQRTK_H
+#define SQRTK_H
+
+/* Generated from bindings/c/src by `make header`. Do not edit. */
+
+#include <stdint.h>
+
+/**
+ * The result of a call. Zero is success. A positive status is a solve that ran and did not
+ * converge, and x holds its last iterate. A negative status is a call that was refused.
+ */
+typedef enum sqrtk_status {
+  /**
+   * Success. For a solve: a freshly computed |b - Ax| is at most max(rtol |b|, atol).
+   */
+  SQRTK_STATUS_OK = 0,
+  /**
+   * The limit on steps came first.
+   */
+  SQRTK_STATUS_MAX_ITERATIONS = 1,
+  /**
+   * Rounding stops the true residual from falling to the tolerance.
+   */
+  SQRTK_STATUS_ACCURACY_LIMIT = 2,
+  /**
+   * The matrix is indefinite.
+   */
+  SQRTK_STATUS_NOT_POSITIVE_DEFINITE = 3,
+  /**
+   * The matrix is singular and b has a part that no x can produce.
+   */
+  SQRTK_STATUS_INCONSISTENT = 4,
+  /**
+   * The residual grew without bound, or a NaN appeared.
+   */
+  SQRTK_STATUS_DIVERGED = 5,
+  /**
+   * A null pointer, a wrong length, an unknown name or a value out of range.
+   */
+  SQRTK_STATUS_INVALID_ARGUMENT = -1,
+  /**
+   * The arrays do not describe a square sparse matrix.
+   */
+  SQRTK_STATUS_INVALID_MATRIX = -2,
+  /**
+   * The matrix is not symmetric, or holds one triangle without the mirror option.
+   */
+  SQRTK_STATUS_NOT_SYMMETRIC = -3,
+  /**
+   * An array holds a NaN or an infinity.
+   */
+  SQRTK_STATUS_NOT_FINITE = -4,
+  /**
+   * An update has its entries in other places than the first matrix.
+   */
+  SQRTK_STATUS_PATTERN_CHANGED = -5,
+  /**
+   * The system would not give the memory or the threads needed.
+   */
+  SQRTK_STATUS_OUT_OF_RESOURCES = -6,
+  /**
+   * A fault in the library. Destroy the solver, and please report the message.
+   */
+  SQRTK_STATUS_INTERNAL_ERROR = -7,
+} sqrtk_status;
+
+/**
+ * What an update does with the preconditioner.
+ */
+typedef enum sqrtk_reuse {
+  /**
+   * Decide from the iteration counts so far.
+   */
+  SQRTK_REUSE_AUTO = 0,
+  /**
+   * Leave it as it is.
+   */
+  SQRTK_REUSE_KEEP = 1,
+  /**
+   * Recompute its numbers and keep its structure.
+   */
+  SQRTK_REUSE_REFRESH = 2,
+  /**
+   * Build it anew.
+   */
+  SQRTK_REUSE_REBUILD = 3,
+} sqrtk_reuse;
+
+/**
+ * The choices for a solver. A solver copies them, so they may be destroyed once it is created.
+ */
+typedef struct sqrtk_options sqrtk_options;
+
+/**
+ * A matrix prepared for any number of solves. It keeps no pointer to the caller's arrays.
+ */
+typedef struct sqrtk_solver sqrtk_solver;
+
+/**
+ * The figures of a solve that ran.
+ */
+typedef struct sqrtk_report {
+  /**
+   * Steps taken.
+   */
+  int64_t iterations;
+  /**
+   * |b - Ax| / |b|, freshly computed from the x returned.
+   */
+  double relative_residual;
+} sqrtk_report;
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * The library's version, such as "0.1.0".
+ */
+const char *sqrtk_version(void);
+
+/**
+ * The message of the last status returned on this thread; "" if that was success. The string
+ * lasts until this thread next calls a function that returns a status.
+ */
+const char *sqrtk_last_message(void);
+
+/**
+ * Creates the default options: CG with the automatic preconditioner, to a residual of 1e-8.
+ */
+enum sqrtk_status sqrtk_options_create(struct sqrtk_options **options);
+
+/**
+ * Frees the options. NULL is allowed.
+ */
+void sqrtk_options_destroy(struct sqrtk_options *options);
+
+/**
+ * The method, by its name on the command line, such as "cg" or "direct".
+ */
+enum sqrtk_status sqrtk_options_set_method(struct sqrtk_options *options, const char *name);
+
+/**
+ * The preconditioner, by its name on the command line, such as "auto", "jacobi" or "amg".
+ */
+enum sqrtk_status sqrtk_options_set_preconditioner(struct sqrtk_options *options, const char *name);
+
+/**
+ * A solve converges when |b - Ax| <= max(rtol |b|, atol) in the 2-norm. The defaults are 1e-8
+ * and 0. The values are checked when a solver is created.
+ */
+enum sqrtk_status sqrtk_options_set_tolerance(struct sqrtk_options *options,
+                                              double rtol,
+                                              double atol);
+
+/**
+ * The most steps of one solve; 100000 by default.
+ */
+enum sqrtk_status sqrtk_options_set_max_iterations(struct sqrtk_options *options, int64_t limit);
+
+/**
+ * The number of threads; 0, the default, means one a core.
+ */
+enum sqrtk_status sqrtk_options_set_threads(struct sqrtk_options *options, int threads);
+
+/**
+ * If not 0, accepts a matrix that holds one triangle, and takes the other to mirror it.
+ */
+enum sqrtk_status sqrtk_options_set_mirror(struct sqrtk_options *options, int mirror);
+
+/**
+ * If not 0, removes from b the part that a singular matrix cannot produce, where otherwise the
+ * solve would end as SQRTK_STATUS_INCONSISTENT.
+ */
+enum sqrtk_status sqrtk_options_set_project_rhs(struct sqrtk_options *options, int project);
+
+/**
+ * Adds a copy of a vector of n values to the null space. Vectors that are constant on a
+ * component, as in Neumann and periodic problems, are found without this.
+ */
+enum sqrtk_status sqrtk_options_add_null_vector(struct sqrtk_options *options,
+                                                int64_t n,
+                                                const double *vector);
+
+/**
+ * Checks a symmetric n x n matrix in compressed rows or columns, and builds its preconditioner.
+ *
+ * `offsets` has n + 1 values; `columns` and `values` have `entries` each. Offsets and columns
+ * count from `base`, which is 0 or 1. A row may be in any order, and duplicates are summed.
+ * `options` may be NULL for the defaults. On failure `*solver` is NULL.
+ */
+enum sqrtk_status sqrtk_solver_create_i32(int64_t n,
+                                          int64_t entries,
+                                          const int32_t *offsets,
+                                          const int32_t *columns,
+                                          const double *values,
+                                          int base,
+                                          const struct sqrtk_options *options,
+                                          struct sqrtk_solver **solver);
+
+/**
+ * `sqrtk_solver_create_i32` with 64-bit indices.
+ */
+enum sqrtk_status sqrtk_solver_create_i64(int64_t n,
+                                          int64_t entries,
+                                          const int64_t *offsets,
+                                          const int64_t *columns,
+                                          const double *values,
+                                          int base,
+                                          const struct sqrtk_options *options,
+                                          struct sqrtk_solver **solver);
+
+/**
+ * Frees the solver and stops its threads. NULL is allowed.
+ */
+void sqrtk_solver_destroy(struct sqrtk_solver *solver);
+
+/**
+ * Takes new values on the same pattern. `reuse` is a `sqrtk_reuse`, and `done`, unless NULL,
+ * receives the one that was carried out. A matrix that is refused leaves the solver as it was.
+ */
+enum sqrtk_status sqrtk_solver_update_i32(struct sqrtk_solver *solver,
+                                          int64_t n,
+                                          int64_t entries,
+                                          const int32_t *offsets,
+                                          const int32_t *columns,
+                                          const double *values,
+                                          int base,
+                                          int reuse,
+                                          int *done);
+
+/**
+ * `sqrtk_solver_update_i32` with 64-bit indices.
+ */
+enum sqrtk_status sqrtk_solver_update_i64(struct sqrtk_solver *solver,
+                                          int64_t n,
+                                          int64_t entries,
+                                          const int64_t *offsets,
+                                          const int64_t *columns,
+                                          const double *values,
+                                          int base,
+                                          int reuse,
+                                          int *done);
+
+/**
+ * Changes the stopping rule for later solves.
+ */
+enum sqrtk_status sqrtk_solver_set_tolerance(struct sqrtk_solver *solver, double rtol, double atol);
+
+/**
+ * Solves Ax = b from zero. b and x have n values each, and may be the same array. `report`,
+ * unless NULL, is filled in whenever the status is not negative.
+ */
+enum sqrtk_status sqrtk_solver_solve(struct sqrtk_solver *solver,
+                                     int64_t n,
+                                     const double *b,
+                                     double *x,
+                                     struct sqrtk_report *report);
+
+/**
+ * `sqrtk_solver_solve`, starting from the x given.
+ */
+enum sqrtk_status sqrtk_solver_solve_from(struct sqrtk_solver *solver,
+                                          int64_t n,
+                                          const double *b,
+                                          double *x,
+                                          struct sqrtk_report *report);
+
+/**
+ * Applies the preconditioner once to r and gives z, for use in the caller's own iteration.
+ */
+enum sqrtk_status sqrtk_solver_precondition(struct sqrtk_solver *solver,
+                                            int64_t n,
+                                            const double *r,
+                                            double *z);
+
+/**
+ * One line of UTF-8 on the last solve, with what was chosen and why; "" before the first. The
+ * string lasts until this is called again on the solver, or the solver is destroyed.
+ */
+const char *sqrtk_solver_summary(struct sqrtk_solver *solver);
+
+/**
+ * The name of a status, such as "max_iterations", or "unknown". The string is never freed.
+ */
+const char *sqrtk_status_name(int status);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* SQRTK_H */

@@ -1,0 +1,133 @@
+//! The options handle.
+
+use std::ffi::{c_char, c_int};
+
+use sqrtk::Builder;
+
+use crate::boundary::{array, choice, count, create, destroy, guard, object};
+use crate::status::{Failure, Status};
+
+/// The choices for a solver. A solver copies them, so they may be destroyed once it is created.
+pub struct Options(Builder);
+
+impl Options {
+    /// The options behind a handle, or the defaults for null.
+    ///
+    /// # Safety
+    /// `options` is null or a live handle.
+    pub(crate) unsafe fn or_default(options: *const Self) -> Builder {
+        // SAFETY: the caller's promise.
+        unsafe { options.as_ref() }.map_or_else(Builder::default, |options| options.0.clone())
+    }
+}
+
+/// Applies one setter. One that fails leaves the options as they were.
+unsafe fn set(
+    options: *mut Options,
+    change: impl FnOnce(Builder) -> Result<Builder, Failure>,
+) -> Status {
+    guard(|| {
+        // SAFETY: the header's contract.
+        let Options(builder) = unsafe { object("options", options) }?;
+        *builder = change(builder.clone())?;
+        Ok(())
+    })
+}
+
+/// Creates the default options: CG with the automatic preconditioner, to a residual of 1e-8.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_create(options: *mut *mut Options) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { create("options", options, || Ok(Options(Builder::default()))) }
+}
+
+/// Frees the options. NULL is allowed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_destroy(options: *mut Options) {
+    // SAFETY: the header's contract.
+    unsafe { destroy(options) }
+}
+
+/// The method, by its name on the command line, such as "cg" or "direct".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_method(
+    options: *mut Options,
+    name: *const c_char,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.method(choice(name)?))) }
+}
+
+/// The preconditioner, by its name on the command line, such as "auto", "jacobi" or "amg".
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_preconditioner(
+    options: *mut Options,
+    name: *const c_char,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.preconditioner(choice(name)?))) }
+}
+
+/// A solve converges when |b - Ax| <= max(rtol |b|, atol) in the 2-norm. The defaults are 1e-8
+/// and 0. The values are checked when a solver is created.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_tolerance(
+    options: *mut Options,
+    rtol: f64,
+    atol: f64,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.rtol(rtol).atol(atol))) }
+}
+
+/// The most steps of one solve; 100000 by default.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_max_iterations(
+    options: *mut Options,
+    limit: i64,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.max_iterations(count("limit", limit)?))) }
+}
+
+/// The number of threads; 0, the default, means one a core.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_threads(
+    options: *mut Options,
+    threads: c_int,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.threads(count("threads", threads.into())?))) }
+}
+
+/// If not 0, accepts a matrix that holds one triangle, and takes the other to mirror it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_mirror(options: *mut Options, mirror: c_int) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.mirror(mirror != 0))) }
+}
+
+/// If not 0, removes from b the part that a singular matrix cannot produce, where otherwise the
+/// solve would end as SQRTK_STATUS_INCONSISTENT.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_project_rhs(
+    options: *mut Options,
+    project: c_int,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.project_rhs(project != 0))) }
+}
+
+/// Adds a copy of a vector of n values to the null space. Vectors that are constant on a
+/// component, as in Neumann and periodic problems, are found without this.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_add_null_vector(
+    options: *mut Options,
+    n: i64,
+    vector: *const f64,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        set(options, |builder| Ok(builder.null_vector(array("vector", vector, count("n", n)?)?)))
+    }
+}
