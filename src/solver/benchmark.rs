@@ -57,13 +57,13 @@ pub fn kernels(matrix: &(impl AsMatrix + ?Sized), threads: usize) -> Result<Kern
     let moved = |vectors: f64| layout.bytes() as f64 + 8.0 * n * vectors;
     Probe::randomise(&mut v.b);
     Ok(workers.run(work, |exec| {
-        let product = median(|| {
+        let product = repeated(|| {
             let start = Instant::now();
             (0..STEPS).for_each(|_| layout.multiply(exec, &v.b, &mut v.q));
             start.elapsed().as_secs_f64() / STEPS as f64
         });
         let (mut operator, mut cg) = (&*layout, ConjugateGradient::new(0));
-        let step = median(|| {
+        let step = repeated(|| {
             let mut system = System::new(exec, &mut operator, m.built.seam(), &Local);
             vector::copy(exec, &mut v.r, &v.b);
             cg.reset();
@@ -89,7 +89,7 @@ pub fn triad(threads: usize) -> Result<Timing, Error> {
     let (mut a, mut b, mut c) = (new()?, new()?, new()?);
     let seconds = Workers::new(Threads::from_count(threads)).run(len, |exec| {
         [&mut a, &mut b, &mut c].into_iter().for_each(|v| vector::fill(exec, v, 1.0));
-        median(|| {
+        repeated(|| {
             let start = Instant::now();
             exec.pass(
                 len,
@@ -107,11 +107,16 @@ pub fn triad(threads: usize) -> Result<Timing, Error> {
     Ok(Timing { seconds, flops: 2.0 * len as f64, bytes: 24.0 * len as f64 })
 }
 
-fn median(mut batch: impl FnMut() -> f64) -> f64 {
+fn repeated(mut batch: impl FnMut() -> f64) -> f64 {
     let (start, mut times) = (Instant::now(), Vec::new());
     while times.len() < BATCHES || start.elapsed().as_secs_f64() < SECONDS {
         times.push(batch());
     }
+    median(&mut times)
+}
+
+/// The middle one of the times, or NaN of none.
+pub fn median(times: &mut [f64]) -> f64 {
     times.sort_by(f64::total_cmp);
-    times[times.len() / 2]
+    times.get(times.len() / 2).copied().unwrap_or(f64::NAN)
 }

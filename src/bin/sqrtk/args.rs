@@ -3,7 +3,16 @@
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use sqrtk::Builder;
+use sqrtk::{Builder, Method};
+
+/// The five iterations, the slow ones first.
+pub const ITERATIONS: [Method; 5] =
+    [Method::SteepestDescent, Method::FixedStep, Method::Cg, Method::HeavyBall, Method::Nesterov];
+pub const ITERATION_NAMES: &[&str] =
+    &["steepest-descent", "fixed-step", "cg", "heavy-ball", "nesterov"];
+
+/// All but `auto`.
+pub const NAMED_PRECONDITIONERS: &[&str] = &["none", "jacobi", "ic", "amg", "cholesky"];
 
 /// When to stop.
 #[derive(Clone, Copy, Debug, clap::Args)]
@@ -60,6 +69,11 @@ where
 pub fn non_negative(text: &str) -> Result<f64, &'static str> {
     let value = text.parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
     value.ok_or("expected a finite number that is not negative")
+}
+
+pub fn fraction(text: &str) -> Result<f64, &'static str> {
+    let value = text.parse().ok().filter(|&value: &f64| value > 0.0 && value < 1.0);
+    value.ok_or("expected a number above 0 and below 1")
 }
 
 /// A whole number, which may be written as `1e6`.

@@ -1,16 +1,22 @@
 //! The `sqrtk` command: one module a subcommand, and the pieces that they share.
 
 mod args;
+mod bench;
 mod convert;
 mod failure;
 mod generate;
 mod history;
+mod inspect;
 mod interrupt;
 mod outputs;
+mod plot;
 mod print;
 mod problem;
 mod progress;
 mod solve;
+mod structure;
+mod study;
+mod table;
 
 use std::process::ExitCode;
 
@@ -33,6 +39,12 @@ enum Command {
     Generate(generate::Args),
     /// Write a matrix or vectors as Matrix Market or PETSc binary
     Convert(convert::Args),
+    /// Describe any real matrix: structure, definiteness, condition number, expected steps
+    Inspect(inspect::Args),
+    /// Count each method's steps against the condition number, beside the predictions
+    Study(study::Args),
+    /// Time the product, a CG step, set-up and solve on several thread counts
+    Bench(bench::Args),
 }
 
 fn main() -> ExitCode {
@@ -42,5 +54,8 @@ fn main() -> ExitCode {
         Command::Solve(args) => solve::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Convert(args) => convert::run(&args),
+        Command::Inspect(args) => inspect::run(&args),
+        Command::Study(args) => study::run(&args),
+        Command::Bench(args) => bench::run(&args),
     })
 }

@@ -31,6 +31,11 @@ pub fn input_name(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
+/// The file's name without its folder.
+pub fn short_name(path: &Path) -> String {
+    input_name(path.file_name().map_or(path, Path::new))
+}
+
 /// "1 thread", "2 threads".
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

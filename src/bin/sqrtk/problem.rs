@@ -36,7 +36,7 @@ pub enum Kind {
 }
 
 /// The coefficients that some problems have.
-#[derive(Clone, Copy, Debug, Default, clap::Args)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, clap::Args)]
 pub struct Coefficients {
     /// For anisotropic problems: the coupling along the last axis [default: 1e-3]
     #[arg(long, allow_hyphen_values = true)]

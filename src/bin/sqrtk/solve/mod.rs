@@ -1,5 +1,6 @@
 //! `sqrtk solve`: reads a system, sets up once, and solves for each right-hand side.
 
+mod curve;
 pub mod inputs;
 mod manufactured;
 mod report;
@@ -42,6 +43,13 @@ pub struct Args {
     /// The preconditioner; auto is the best choice for cg, and none for the other iterations
     #[arg(long, default_value_t, value_parser = one_of::<Preconditioner>(Preconditioner::NAMES))]
     precond: Preconditioner,
+    /// For fixed-step, heavy-ball and nesterov: a lower bound on the eigenvalues of A, or of M⁻¹A
+    /// under a preconditioner [default: estimated]
+    #[arg(long, value_name = "BOUND", requires = "lambda_max", allow_hyphen_values = true)]
+    lambda_min: Option<f64>,
+    /// The upper bound that goes with --lambda-min; if it is too low, the run diverges
+    #[arg(long, value_name = "BOUND", requires = "lambda_min", allow_hyphen_values = true)]
+    lambda_max: Option<f64>,
     #[command(flatten)]
     stopping: Stopping,
     #[command(flatten)]
@@ -58,6 +66,9 @@ pub struct Args {
     /// Write the residual of each iteration here
     #[arg(long, value_name = "CSV")]
     history: Option<PathBuf>,
+    /// Draw the residual of each iteration here
+    #[arg(long, value_name = "SVG")]
+    plot: Option<PathBuf>,
     /// Print the levels of the multigrid preconditioner
     #[arg(long)]
     hierarchy: bool,
@@ -65,16 +76,24 @@ pub struct Args {
 
 impl Args {
     fn outputs(&self) -> Vec<&Path> {
-        [&self.output, &self.history].into_iter().flatten().map(PathBuf::as_path).collect()
+        [&self.output, &self.history, &self.plot]
+            .into_iter()
+            .flatten()
+            .map(PathBuf::as_path)
+            .collect()
     }
 
     fn keeps_history(&self) -> bool {
-        self.history.is_some()
+        self.history.is_some() || self.plot.is_some()
     }
 
     fn builder(&self) -> Builder {
         let builder = Solver::builder().method(self.method).preconditioner(self.precond);
         let builder = builder.mirror(self.mirror).project_rhs(self.project_rhs);
+        let builder = match self.lambda_min.zip(self.lambda_max) {
+            Some((least, greatest)) => builder.eigenvalue_bounds(least, greatest),
+            None => builder,
+        };
         self.stopping.apply(builder).threads(self.threads.count)
     }
 }
@@ -84,6 +103,12 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         interrupt::report_on_quit(report::abandoned(args));
     }
     let stdout_is_taken = outputs::take_stdout(&args.outputs(), args.format.json)?;
+    let is_tuned = matches!(args.method, Method::FixedStep | Method::HeavyBall | Method::Nesterov);
+    if args.lambda_min.is_some() && !is_tuned {
+        return Err(Failure::new(
+            "--lambda-min and --lambda-max are for fixed-step, heavy-ball and nesterov",
+        ));
+    }
     inputs::check_names(args)?;
 
     let mut meter = Meter::new();
@@ -154,6 +179,9 @@ fn write(args: &Args, x: &Columns, account: &Account) -> Result<(), Failure> {
     let histories: Vec<_> = account.runs.iter().map(|run| &run.history).collect();
     if let Some(path) = &args.history {
         history::write_csv(path, &histories)?;
+    }
+    if let Some(path) = &args.plot {
+        curve::figure(args, account).write(path)?;
     }
     Ok(())
 }

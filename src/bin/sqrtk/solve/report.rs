@@ -141,7 +141,7 @@ impl Account {
     }
 
     /// An interruption, or else the first failure.
-    fn status(&self) -> Status {
+    pub fn status(&self) -> Status {
         let failures = self.reports().map(Report::status).filter(|&s| s != Status::Converged);
         failures.min_by_key(|&status| status != Status::Interrupted).unwrap_or(Status::Converged)
     }

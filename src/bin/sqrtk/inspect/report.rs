@@ -1,0 +1,223 @@
+//! What `sqrtk inspect` prints: a summary, or one JSON object.
+
+use serde_json::{Value, json};
+use sqrtk::spectrum::{Estimate, Spectrum, predicted_steps};
+use sqrtk::{CsrMatrix, Method};
+
+use super::Args;
+use super::diagnosis::{Definiteness, Diagnosis, Trial};
+use crate::args::ITERATIONS;
+use crate::print::{self, Summary, counted};
+use crate::structure::{Structure, Symmetry};
+use crate::table::figure;
+
+pub struct Account<'a> {
+    pub args: &'a Args,
+    pub matrix: &'a CsrMatrix,
+    pub structure: Structure,
+    pub diagnosis: Diagnosis,
+    /// From the reader.
+    pub notes: Vec<String>,
+}
+
+impl Account<'_> {
+    pub fn json(&self) -> Value {
+        let Self { matrix, structure, diagnosis, .. } = self;
+        let (condition, effective) = (diagnosis.condition(), diagnosis.effective_condition());
+        let predicted = |kappa: Estimate| {
+            let steps = self.predictions(kappa).map(|(method, steps)| (method.name(), steps));
+            steps.collect::<Value>()
+        };
+        let preconditioned = |found: Spectrum| {
+            json!({
+                "preconditioner": self.args.precond.map(|named| named.name()),
+                "eigenvalues": spectrum_json(found),
+                "condition_estimate": found.condition().value(),
+                "condition_settled": found.condition().is_settled(),
+                "predicted": predicted(found.condition()),
+            })
+        };
+        let ((shortest, longest), (below, above)) = (structure.row_lengths, structure.bandwidth);
+        json!({
+            "n": matrix.rows(),
+            "columns": matrix.cols(),
+            "nonzeros": matrix.nnz(),
+            "row_lengths": { "least": shortest, "mean": self.mean_length(), "greatest": longest },
+            "empty_rows": structure.empty_rows,
+            "bandwidth": below.max(above),
+            "lower_bandwidth": below,
+            "upper_bandwidth": above,
+            "components": structure.components,
+            "symmetry": self.symmetry().0,
+            "asymmetry": structure.asymmetry,
+            "definiteness": diagnosis.definiteness.name(),
+            "nullity": self.nullity(),
+            "eigenvalues": diagnosis.eigenvalues.map(spectrum_json),
+            "singular_values": diagnosis.singular_values.map(spectrum_json),
+            "condition_estimate": condition.map(Estimate::value),
+            "condition_settled": condition.map(Estimate::is_settled),
+            "effective_condition_estimate": effective.map(Estimate::value),
+            "epsilon": self.args.epsilon,
+            "predicted": effective.map(predicted),
+            "preconditioned": diagnosis.preconditioned.map(preconditioned),
+            "auto": diagnosis.trial.as_ref().map(trial_json),
+            "notes": self.all_notes().collect::<Value>(),
+        })
+    }
+
+    pub fn text(&self) -> String {
+        let Self { args, matrix, structure, diagnosis, .. } = self;
+        let ((shortest, longest), (below, above)) = (structure.row_lengths, structure.bandwidth);
+        let (name, (height, width)) = (print::input_name(&args.matrix), matrix.shape());
+        let mut rows = Summary::default();
+        rows.row(
+            "matrix",
+            format_args!("{name}: {height} x {width}, {}", counted(matrix.nnz(), "nonzero")),
+        );
+        let empty = (structure.empty_rows > 0).then(|| format!("; {} empty", structure.empty_rows));
+        let (mean, empty) = (self.mean_length(), empty.unwrap_or_default());
+        rows.row("row lengths", format_args!("{shortest} to {longest}, mean {mean:.1}{empty}"));
+        rows.row("bandwidth", format_args!("{below} below the diagonal, {above} above"));
+        rows.row("components", structure.components);
+        rows.row("symmetry", self.symmetry().1);
+        self.spectrum_rows(&mut rows);
+        if let Some(kappa) = diagnosis.effective_condition() {
+            rows.row("predicted steps", self.predictions_text(kappa));
+        }
+        if let (Some(found), Some(named)) = (diagnosis.preconditioned, args.precond) {
+            let (ends, kappa) = (ends_text(found), bounded("at least", found.condition()));
+            rows.row(format_args!("with {named}"), format_args!("eigenvalues {ends}; κ {kappa}"));
+            rows.row("", self.predictions_text(found.condition()));
+        }
+        if let Some(trial) = &diagnosis.trial {
+            rows.row("auto", trial_text(trial));
+        }
+        self.all_notes().for_each(|note| rows.row("note", note));
+        rows.to_string()
+    }
+
+    fn spectrum_rows(&self, rows: &mut Summary) {
+        let Diagnosis { definiteness, eigenvalues, singular_values, .. } = self.diagnosis;
+        let words = definiteness.name().replace('_', " ");
+        let is_singular = matches!(definiteness, Definiteness::Semidefinite { .. });
+        match self.nullity() {
+            _ if definiteness == Definiteness::NotSymmetric => {}
+            Some(nullity @ 1..) => rows.row(
+                "definiteness",
+                format_args!("{words}, with a null space of dimension {nullity}"),
+            ),
+            _ if is_singular => rows.row("definiteness", words + ": singular to working precision"),
+            _ => rows.row("definiteness", words),
+        }
+        if let Some(found) = eigenvalues {
+            let besides = if found.nullity() > 0 { "0, and " } else { "" };
+            rows.row("eigenvalues", format_args!("{besides}{}", ends_text(found)));
+        }
+        if let Some(found) = singular_values {
+            rows.row("singular values", ends_text(found));
+        }
+        let condition = match (self.diagnosis.condition(), self.diagnosis.effective_condition()) {
+            (Some(kappa), _) => bounded("at least", kappa),
+            (None, Some(kappa)) if self.nullity().is_some() => {
+                format!("infinite; {} without the null space", bounded("at least", kappa))
+            }
+            _ => "infinite".into(),
+        };
+        rows.row("condition κ", condition);
+    }
+
+    /// The dimension of the null space, where it is known.
+    fn nullity(&self) -> Option<usize> {
+        let found = self.diagnosis.eigenvalues.filter(|found| found.condition().is_settled());
+        match self.diagnosis.definiteness {
+            Definiteness::Definite { .. } => Some(0),
+            Definiteness::Semidefinite { .. } => found.map(|found| found.nullity()),
+            _ => None,
+        }
+    }
+
+    fn mean_length(&self) -> f64 {
+        self.matrix.nnz() as f64 / self.matrix.rows().max(1) as f64
+    }
+
+    /// The name in JSON, and the words.
+    fn symmetry(&self) -> (&'static str, String) {
+        let gap = self.structure.asymmetry.unwrap_or(0.0);
+        let gap = format!("max |aᵢⱼ − aⱼᵢ| is {gap:.1e} of the largest entry");
+        let is_accepted = self.diagnosis.definiteness != Definiteness::NotSymmetric;
+        match self.structure.symmetry {
+            Symmetry::Exact => ("symmetric", "symmetric".into()),
+            _ if is_accepted => {
+                ("nearly_symmetric", format!("symmetric but for last digits or fixed rows; {gap}"))
+            }
+            Symmetry::Skew => ("skew_symmetric", "skew-symmetric".into()),
+            Symmetry::Triangular => ("triangular", "triangular".into()),
+            Symmetry::Broken => ("nonsymmetric", format!("not symmetric; {gap}")),
+            Symmetry::Rectangular => ("rectangular", "not square".into()),
+        }
+    }
+
+    fn predictions(&self, kappa: Estimate) -> impl Iterator<Item = (Method, Option<u64>)> {
+        let steps = move |method| predicted_steps(method, kappa.value(), self.args.epsilon);
+        ITERATIONS.into_iter().map(move |method| (method, steps(method)))
+    }
+
+    fn predictions_text(&self, kappa: Estimate) -> String {
+        let each = |(method, steps): (Method, Option<u64>)| {
+            format!("{method} {}", steps.map_or("over 1e19".into(), |steps| figure(steps as f64)))
+        };
+        let list: Vec<_> = self.predictions(kappa).map(each).collect();
+        let doubt = if kappa.is_settled() { "" } else { ", or more if κ is higher" };
+        format!(
+            "{} (for the A-norm error to fall by {:e}{doubt})",
+            list.join(", "),
+            self.args.epsilon
+        )
+    }
+
+    fn all_notes(&self) -> impl Iterator<Item = String> {
+        self.notes.iter().chain(&self.diagnosis.notes).cloned()
+    }
+}
+
+/// The figure, or that it is only a bound on this `side`.
+fn bounded(side: &str, estimate: Estimate) -> String {
+    let value = figure(estimate.value());
+    if estimate.is_settled() { value } else { format!("{side} {value} (not settled)") }
+}
+
+fn ends_text(found: Spectrum) -> String {
+    format!(
+        "from {} to {}",
+        bounded("at most", found.least()),
+        bounded("at least", found.greatest())
+    )
+}
+
+fn spectrum_json(found: Spectrum) -> Value {
+    json!({
+        "least": found.least().value(),
+        "least_settled": found.least().is_settled(),
+        "greatest": found.greatest().value(),
+        "greatest_settled": found.greatest().is_settled(),
+    })
+}
+
+fn trial_text(Trial { first_choice, report }: &Trial) -> String {
+    let (last, status) = (report.preconditioner(), report.status());
+    let moved = if last == *first_choice { String::new() } else { format!(", then {last}") };
+    let kappa = report.condition_estimate().map(figure);
+    let kappa = kappa.map_or(String::new(), |kappa| format!("; κ(M⁻¹A) is at least {kappa}"));
+    let steps = counted(report.iterations(), "iteration");
+    format!("cg with {first_choice}{moved}: {status} after {steps} on a random b{kappa}")
+}
+
+fn trial_json(Trial { first_choice, report }: &Trial) -> Value {
+    json!({
+        "first_choice": first_choice.name(),
+        "preconditioner": report.preconditioner().name(),
+        "status": report.status().name(),
+        "iterations": report.iterations(),
+        "condition_estimate": report.condition_estimate(),
+    })
+}

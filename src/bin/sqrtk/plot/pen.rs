@@ -1,0 +1,85 @@
+//! Colours, lines and markers.
+
+use std::f64::consts::TAU;
+
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+
+use super::{Area, Drawn, ZOOM};
+
+/// Mid tones that stand out on white and on near black.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0x2b, 0x7f, 0xe3),
+    RGBColor(0xe0, 0x6c, 0x14),
+    RGBColor(0x16, 0x9c, 0x6b),
+    RGBColor(0xd1, 0x4a, 0x9c),
+    RGBColor(0x8f, 0x6b, 0xe0),
+    RGBColor(0xa8, 0x8a, 0x10),
+];
+const GREY: RGBColor = RGBColor(0x84, 0x8d, 0x97);
+
+/// Each marker's corners, its turn, and its radius. They differ in shape for readers who cannot tell
+/// the colours apart, and in size so that two on one spot both show.
+const MARKERS: [(u32, f64, f64); 5] =
+    [(16, 0.0, 3.6), (4, 0.125, 7.5), (4, 0.0, 5.5), (3, 0.75, 6.0), (3, 0.25, 6.0)];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stroke {
+    Line,
+    Thin,
+    Dashed,
+    /// A line with a marker at each point.
+    Marked,
+    /// A cross at each point, and no line.
+    Crosses,
+}
+
+/// How a series is drawn. Its number picks the colour and the marker; without one it is grey.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pen(pub Option<usize>, pub Stroke);
+
+impl Pen {
+    pub fn colour(self) -> RGBColor {
+        self.0.map_or(GREY, |number| COLOURS[number % COLOURS.len()])
+    }
+
+    /// Draws through `points`, which are in the area's own units.
+    pub(super) fn draw(self, area: &Area, points: &[(i32, i32)]) -> Drawn {
+        let style = |width: f64| self.colour().stroke_width((width * f64::from(ZOOM)) as u32);
+        let line = |points: &[_], width| area.draw(&PathElement::new(points, style(width)));
+        match self.1 {
+            Stroke::Line => line(points, 2.0),
+            Stroke::Thin => line(points, 1.0),
+            Stroke::Dashed => {
+                area.draw(&DashedPathElement::new(points.to_vec(), 6 * ZOOM, 4 * ZOOM, style(1.25)))
+            }
+            Stroke::Marked => {
+                line(points, 1.75)?;
+                points.iter().try_for_each(|&point| line(&self.marker(point), 1.75))
+            }
+            Stroke::Crosses => {
+                points.iter().try_for_each(|&at| area.draw(&Cross::new(at, 5 * ZOOM, style(2.0))))
+            }
+        }
+    }
+
+    /// A short sample for the legend, centred on (x, y).
+    pub(super) fn draw_sample(self, area: &Area, (x, y): (i32, i32)) -> Drawn {
+        let ends = [(x - 13 * ZOOM, y), (x + 13 * ZOOM, y)];
+        match self.1 {
+            Stroke::Crosses => self.draw(area, &[(x, y)]),
+            Stroke::Marked => {
+                Self(self.0, Stroke::Line).draw(area, &ends).and(self.draw(area, &[(x, y)]))
+            }
+            _ => self.draw(area, &ends),
+        }
+    }
+
+    /// The outline, going one corner further so that it closes cleanly.
+    fn marker(self, (x, y): (i32, i32)) -> Vec<(i32, i32)> {
+        let (corners, turn, radius) = MARKERS[self.0.unwrap_or(0) % MARKERS.len()];
+        let reach = |share: f64| (share * radius * f64::from(ZOOM)).round() as i32;
+        let angles = (0..corners + 2).map(|k| TAU * (turn + f64::from(k) / f64::from(corners)));
+        angles.map(|angle| (x + reach(angle.cos()), y + reach(angle.sin()))).collect()
+    }
+}
