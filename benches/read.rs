@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Duration;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use sqrtk::{gallery, io};
 
 const SIDE: usize = 100;
@@ -40,12 +40,12 @@ fn files(criterion: &mut Criterion) {
     });
 }
 
-criterion_group! {
-    name = benches;
-    config = Criterion::default()
+fn main() {
+    let mut criterion = Criterion::default()
         .sample_size(10)
         .warm_up_time(Duration::from_secs(1))
-        .measurement_time(Duration::from_secs(3));
-    targets = files
+        .measurement_time(Duration::from_secs(3))
+        .configure_from_args();
+    files(&mut criterion);
+    criterion.final_summary();
 }
-criterion_main!(benches);

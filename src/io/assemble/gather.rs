@@ -86,11 +86,12 @@ impl Index {
         Random::new(key(i, j) ^ self.seed).below(self.slots.len())
     }
 
-    /// Sums each entry after the first `kept`, which are indexed, into the earliest at its place.
-    fn merge(&mut self, all: &mut Triplets, mut kept: usize) -> Result<(), Error> {
+    /// Sums each entry after the first `indexed` into the earliest at its place.
+    fn merge(&mut self, all: &mut Triplets, indexed: usize) -> Result<(), Error> {
         const AHEAD: usize = 16;
         let Triplets { rows, columns, values } = all;
-        for k in kept..values.len() {
+        let mut kept = indexed;
+        for k in indexed..values.len() {
             if k + AHEAD < values.len() {
                 prefetch(&self.slots, self.home(rows[k + AHEAD], columns[k + AHEAD]));
             }
