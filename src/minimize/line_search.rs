@@ -132,14 +132,7 @@ impl Bracket {
         };
         let is_secant =
             low < secant && secant < end && (secant - trial.t).abs() <= 0.5 * self.moves[0];
-        let t = if is_secant {
-            secant
-        } else if self.high.is_none() && low < secant && secant < end {
-            // The slope is flattening without turning: a stride, but not a leap into overflow.
-            secant.max(2.0 * low)
-        } else {
-            fallback
-        };
+        let t = if is_secant { secant } else { fallback };
         self.moves = [self.moves[1], (t - trial.t).abs()];
         (t, is_secant)
     }

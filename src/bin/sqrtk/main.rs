@@ -4,6 +4,7 @@ mod args;
 mod bench;
 mod convert;
 mod failure;
+mod fit;
 mod generate;
 mod history;
 mod inspect;
@@ -35,6 +36,8 @@ struct Cli {
 enum Command {
     /// Solve Ax = b
     Solve(solve::Args),
+    /// Fit Ax ≈ b for a matrix of any shape: least squares, or the LASSO
+    Fit(fit::Args),
     /// Write the matrix of a model problem
     Generate(generate::Args),
     /// Write a matrix or vectors as Matrix Market or PETSc binary
@@ -52,6 +55,7 @@ fn main() -> ExitCode {
     interrupt::install();
     failure::exit_code(match command {
         Command::Solve(args) => solve::run(&args),
+        Command::Fit(args) => fit::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::Inspect(args) => inspect::run(&args),

@@ -53,8 +53,18 @@ fn rhs_file(args: &Args) -> Option<&Path> {
 /// Refuses what can be seen from the names alone, before a large matrix is read in vain.
 pub fn check_names(args: &Args) -> Result<(), Failure> {
     let kept = [Some(args.matrix.as_path()), rhs_file(args), args.null_space.as_deref()];
-    let kept: Vec<_> = kept.into_iter().flatten().collect();
-    let all = kept.iter().copied().chain(args.x0.as_deref());
+    check_files(&kept, args.x0.as_deref(), args.output.as_deref(), &args.outputs())
+}
+
+/// The same for any subcommand with inputs to keep, a first guess, and `outputs` that include `x`.
+pub fn check_files(
+    kept: &[Option<&Path>],
+    x0: Option<&Path>,
+    x: Option<&Path>,
+    outputs: &[&Path],
+) -> Result<(), Failure> {
+    let kept: Vec<_> = kept.iter().copied().flatten().collect();
+    let all = kept.iter().copied().chain(x0);
     let (piped, files): (Vec<_>, Vec<_>) = all.partition(|&path| path == Path::new("-"));
     if piped.len() > 1 {
         return Err(Failure::new("only one input can come from standard input"));
@@ -63,9 +73,9 @@ pub fn check_names(args: &Args) -> Result<(), Failure> {
         std::fs::metadata(path).map_err(|error| Failure::in_file(path, error))?;
     }
     // x may replace the first guess: that is how a run is resumed. No other output may.
-    let others = args.outputs().into_iter().filter(|&path| Some(path) != args.output.as_deref());
-    outputs::check(&args.outputs(), &kept)?;
-    outputs::check(&others.collect::<Vec<_>>(), args.x0.as_deref().as_slice())
+    let others = outputs.iter().copied().filter(|&path| Some(path) != x);
+    outputs::check(outputs, &kept)?;
+    outputs::check(&others.collect::<Vec<_>>(), x0.as_slice())
 }
 
 pub fn read(args: &Args) -> Result<Inputs, Failure> {
@@ -90,8 +100,22 @@ pub fn read(args: &Args) -> Result<Inputs, Failure> {
         Source::Manufactured => None,
     };
     let guess = vectors(args.x0.as_deref(), "the first guess")?;
-    let needed = given.as_ref().map_or(1, Columns::columns);
-    if let Some((path, found)) = args.x0.as_ref().zip(guess.as_ref().map(Columns::columns))
+    check_guess(args.x0.as_deref(), guess.as_ref(), given.as_ref().map_or(1, Columns::columns))?;
+    let null_space = vectors(args.null_space.as_deref(), "the null space")?;
+    let (rhs, source) = match given {
+        Some(b) => (Rhs::Given(b), source),
+        None => (Rhs::Manufactured, Source::Manufactured),
+    };
+    Ok(Inputs { matrix, rhs, source, guess, null_space, notes })
+}
+
+/// Refuses a first guess that has neither one column nor the `needed` number.
+pub fn check_guess(
+    path: Option<&Path>,
+    guess: Option<&Columns>,
+    needed: usize,
+) -> Result<(), Failure> {
+    if let Some((path, found)) = path.zip(guess.map(Columns::columns))
         && found != 1
         && found != needed
     {
@@ -99,12 +123,7 @@ pub fn read(args: &Args) -> Result<Inputs, Failure> {
             format!("the first guess has {found} columns, but the right-hand side {needed}");
         return Err(Failure::in_file(path, cause));
     }
-    let null_space = vectors(args.null_space.as_deref(), "the null space")?;
-    let (rhs, source) = match given {
-        Some(b) => (Rhs::Given(b), source),
-        None => (Rhs::Manufactured, Source::Manufactured),
-    };
-    Ok(Inputs { matrix, rhs, source, guess, null_space, notes })
+    Ok(())
 }
 
 /// Columns of `n` rows. One row of `n` numbers is taken as a column.
@@ -120,14 +139,14 @@ pub fn fitted(block: Columns, n: usize, path: &Path, what: &str) -> Result<Colum
     }
 }
 
-/// The x to start from, in the shape of b. A single guess serves every column.
-pub fn start(guess: Option<Columns>, b: &Columns) -> Result<Columns, Failure> {
+/// The x to start from. A single guess serves every column.
+pub fn start(guess: Option<Columns>, rows: usize, columns: usize) -> Result<Columns, Failure> {
     match guess {
-        Some(guess) if guess.columns() == b.columns() => Ok(guess),
+        Some(guess) if guess.columns() == columns => Ok(guess),
         guess => {
-            let mut x = Columns::zeros(b.rows(), b.columns())?;
+            let mut x = Columns::zeros(rows, columns)?;
             if let Some(guess) = guess {
-                (0..b.columns()).for_each(|j| x.column_mut(j).copy_from_slice(guess.column(0)));
+                (0..columns).for_each(|j| x.column_mut(j).copy_from_slice(guess.column(0)));
             }
             Ok(x)
         }

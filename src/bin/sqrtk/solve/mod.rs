@@ -4,7 +4,7 @@ mod curve;
 pub mod inputs;
 mod manufactured;
 mod report;
-mod watch;
+pub mod watch;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -156,11 +156,12 @@ fn compute(args: &Args, meter: &mut Meter) -> Result<(Columns, Account), Failure
     };
     read += lap();
 
-    let mut x = inputs::start(guess, &b)?;
+    let mut x = inputs::start(guess, b.rows(), b.columns())?;
     let mut runs = Vec::new();
     interrupt::defer();
     for j in 0..b.columns() {
-        let mut watch = watch::Watch::new(args, meter, (j, b.columns()));
+        let mut watch =
+            watch::Watch::new(args.stopping, args.keeps_history(), meter, (j, b.columns()));
         let report = solver.solve_observed(b.column(j), x.column_mut(j), &mut watch)?;
         runs.push(Run { report, history: watch.history });
     }

@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 
 use sqrtk::{Observer, Progress};
 
-use super::Args;
 use crate::args::Stopping;
 use crate::history::History;
 use crate::interrupt;
@@ -12,7 +11,8 @@ use crate::progress::Meter;
 
 pub struct Watch<'a> {
     pub history: History,
-    args: &'a Args,
+    stopping: Stopping,
+    keeps_history: bool,
     meter: &'a mut Meter,
     /// Which right-hand side this is, and of how many.
     column: (usize, usize),
@@ -20,21 +20,32 @@ pub struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(args: &'a Args, meter: &'a mut Meter, column: (usize, usize)) -> Self {
-        Self { history: History::default(), args, meter, column, first_residual: None }
+    pub fn new(
+        stopping: Stopping,
+        keeps_history: bool,
+        meter: &'a mut Meter,
+        column: (usize, usize),
+    ) -> Self {
+        Self {
+            history: History::default(),
+            stopping,
+            keeps_history,
+            meter,
+            column,
+            first_residual: None,
+        }
     }
 }
 
 impl Observer for Watch<'_> {
     fn observe(&mut self, progress: &Progress) -> ControlFlow<()> {
-        if self.args.keeps_history() {
+        if self.keeps_history {
             self.history.record(progress);
         }
         let first = *self.first_residual.get_or_insert(progress.relative_residual);
         let (j, columns) = self.column;
         self.meter.advance(|| {
-            let share =
-                (j as f64 + share_done(self.args.stopping, first, progress)) / columns as f64;
+            let share = (j as f64 + share_done(self.stopping, first, progress)) / columns as f64;
             let column = if columns > 1 { format!("column {}, ", j + 1) } else { String::new() };
             let Progress { iteration, relative_residual, .. } = progress;
             (share, format!("{column}iteration {iteration}, residual {relative_residual:.1e}"))
