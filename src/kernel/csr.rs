@@ -88,6 +88,24 @@ impl<'a, T: Real> Csr<'a, T> {
         Self::new(self.width, self.offsets, self.columns, values)
     }
 
+    /// The same pattern, borrowed, with values that `fill` writes for each row in parallel.
+    #[inline(always)]
+    pub fn map_rows<U: Real>(
+        &self,
+        exec: Exec,
+        fill: impl Fn(usize, &mut [U]) + Sync,
+    ) -> Result<Csr<'_, U>, OutOfMemory> {
+        let (offsets, mut values) = (self.offsets(), memory::zeroed(self.nonzeros())?);
+        let shares = exec.shares(self.height(), 64);
+        let sizes = shares.iter().map(|rows| offsets[rows.end] - offsets[rows.start]);
+        exec.map(shares.iter().zip(cut(&mut values, sizes)).collect(), |(rows, values)| {
+            let first = offsets[rows.start];
+            rows.clone()
+                .for_each(|i| fill(i, &mut values[offsets[i] - first..offsets[i + 1] - first]));
+        });
+        Ok(Csr::new(self.width, offsets, self.columns(), values))
+    }
+
     pub fn into_owned(self) -> Result<Csr<'static, T>, OutOfMemory> {
         let (width, (offsets, columns, values)) = (self.width, self.into_parts()?);
         Ok(Csr::new(width, offsets, columns, values))

@@ -38,6 +38,16 @@ impl Simd {
         Self::available().last().unwrap_or(Self(Level::Portable))
     }
 
+    /// The set for loops that index memory lane by lane. Under AVX-512 the compiler would use
+    /// gather instructions, which on AMD cores take twice as long as loading the lanes one by one.
+    pub fn for_gathers(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if self.0 == Level::Avx512 {
+            return Self(Level::Avx2);
+        }
+        self
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Level::Portable => "portable",
@@ -79,12 +89,17 @@ fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
 /// Hints that `items[index]` will be read soon. An index out of range is harmless.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    prefetch_at(items.as_ptr().wrapping_add(index).cast());
+}
+
+#[inline(always)]
+pub(super) fn prefetch_at(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast());
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, index);
+    let _ = address;
 }

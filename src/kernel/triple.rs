@@ -1,43 +1,126 @@
 //! The sparse triple product RAP, a row at a time and without storing RA or AP.
+//!
+//! The rows being combined are short and of uneven length, so a nest of loops over them would spend
+//! its time on mispredicted branches. They are instead copied end to end in whole registers, and
+//! then summed in one flat loop.
 
 use super::memory::{self, OutOfMemory};
-use super::{Csr, Exec, Real};
+use super::{Csr, Exec, Real, prefetch};
 
-/// Sums scaled sparse rows in a dense vector, with no branch on whether a column is new.
-struct Accumulator {
+/// Entries copied at a time, whatever the row's length.
+const CHUNK: usize = 8;
+
+/// Forms linear combinations of the rows of a matrix.
+struct Combiner {
+    /// One sum for each column, all zero between combinations.
     sums: Vec<f64>,
-    /// The first `len` items are the columns whose sum was zero when a term arrived. One that
-    /// cancels to zero may be listed twice, and is then drained as a value and a zero.
-    touched: Vec<u32>,
-    len: usize,
+    /// The terms of a combination, and then its result.
+    columns: Vec<u32>,
+    values: Vec<f64>,
+    is_first: Vec<u8>,
+    spans: Vec<(usize, usize)>,
 }
 
-impl Accumulator {
+impl Combiner {
     fn new(width: usize) -> Result<Self, OutOfMemory> {
-        Ok(Self { sums: memory::zeroed(width)?, touched: vec![0; 1024], len: 0 })
+        Ok(Self {
+            sums: memory::zeroed(width)?,
+            columns: vec![],
+            values: vec![],
+            is_first: vec![],
+            spans: vec![],
+        })
     }
 
+    /// Σ weightₖ·rowₖ of `matrix`. A sum that passes through zero may add a second entry, of zero.
     #[inline(always)]
-    fn add<T: Real>(&mut self, weight: f64, (columns, values): (&[u32], &[T])) {
-        if self.touched.len() < self.len + columns.len() {
-            self.touched.resize(2 * (self.len + columns.len()), 0);
-        }
-        let (sums, mut len) = (&mut self.sums[..], self.len);
-        for (&j, &value) in columns.iter().zip(values) {
+    fn combine<W: Real, T: Real>(
+        &mut self,
+        (rows, weights): (&[u32], &[W]),
+        matrix: &Csr<T>,
+    ) -> (&[u32], &[f64]) {
+        let terms = self.expand(rows, weights, matrix);
+        let (columns, sums) = (&mut self.columns[..terms], &mut self.sums[..]);
+        let is_first = &mut self.is_first[..terms];
+        // Compacting in this loop would make each load wait for the address of the last store.
+        for ((&j, &term), is_first) in columns.iter().zip(&self.values).zip(&mut *is_first) {
             let sum = &mut sums[j as usize];
-            // SAFETY: `len` grows by at most one for each column, and there is room for them all.
-            unsafe { *self.touched.get_unchecked_mut(len) = j };
-            len += usize::from(sum.to_bits() == 0);
-            *sum += weight * value.to_f64();
+            *is_first = u8::from(sum.to_bits() == 0);
+            *sum += term;
         }
-        self.len = len;
+        let mut len = 0;
+        for (k, &is_first) in is_first.iter().enumerate() {
+            // SAFETY: len ≤ k < terms, which is the length of `columns`.
+            unsafe { *columns.get_unchecked_mut(len) = *columns.get_unchecked(k) };
+            len += usize::from(is_first);
+        }
+        for (value, &j) in self.values.iter_mut().zip(&columns[..len]) {
+            prefetch(sums, j as usize + 16);
+            *value = std::mem::take(&mut sums[j as usize]);
+        }
+        (&columns[..len], &self.values[..len])
     }
 
-    /// Yields each column with its sum, and leaves the accumulator empty.
+    /// Lays the scaled rows end to end, and returns their total length.
     #[inline(always)]
-    fn drain(&mut self) -> impl Iterator<Item = (u32, f64)> {
-        let (touched, sums) = (&self.touched[..std::mem::take(&mut self.len)], &mut self.sums[..]);
-        touched.iter().map(|&j| (j, std::mem::take(&mut sums[j as usize])))
+    fn expand<W: Real, T: Real>(&mut self, rows: &[u32], weights: &[W], matrix: &Csr<T>) -> usize {
+        let (offsets, columns, values) = (matrix.offsets(), matrix.columns(), matrix.values());
+        // Finding all the rows before copying any lets their cache misses overlap.
+        self.spans.clear();
+        self.spans.extend(rows.iter().map(|&k| {
+            let (start, end) = (offsets[k as usize], offsets[k as usize + 1]);
+            assert!(start <= end && end <= columns.len().min(values.len()));
+            // The next combinations will want the rows that follow these, in more streams than
+            // the hardware can follow.
+            prefetch(offsets, k as usize + 16);
+            let ahead = start + 6 * (end - start).min(16);
+            for step in (0..=end - start).step_by(CHUNK) {
+                prefetch(columns, ahead + step);
+                prefetch(values, ahead + step);
+            }
+            (start, end)
+        }));
+        let needed = self.spans.iter().fold(CHUNK, |sum, (start, end)| sum + (end - start));
+        if needed > self.columns.len() {
+            self.grow(needed);
+        }
+        let (to_columns, to_values) = (&mut self.columns[..], &mut self.values[..]);
+        let mut terms = 0;
+        for (&(start, end), weight) in self.spans.iter().zip(weights) {
+            let weight = weight.to_f64();
+            if end + CHUNK > columns.len().min(values.len()) {
+                to_columns[terms..][..end - start].copy_from_slice(&columns[start..end]);
+                let scaled = values[start..end].iter().map(|value| weight * value.to_f64());
+                to_values[terms..].iter_mut().zip(scaled).for_each(|(to, term)| *to = term);
+            } else {
+                let (mut from, mut to) = (start, terms);
+                loop {
+                    // SAFETY: from ≤ end, and both sides have room for a chunk beyond the row.
+                    unsafe {
+                        let chunk = columns.as_ptr().add(from).cast::<[u32; CHUNK]>().read();
+                        to_columns.as_mut_ptr().add(to).cast::<[u32; CHUNK]>().write(chunk);
+                        let chunk = values.as_ptr().add(from).cast::<[T; CHUNK]>().read();
+                        let scaled: [f64; CHUNK] =
+                            std::array::from_fn(|k| weight * chunk[k].to_f64());
+                        to_values.as_mut_ptr().add(to).cast::<[f64; CHUNK]>().write(scaled);
+                    }
+                    (from, to) = (from + CHUNK, to + CHUNK);
+                    if from >= end {
+                        break;
+                    }
+                }
+            }
+            terms += end - start;
+        }
+        terms
+    }
+
+    /// Keeps the three arrays at one length.
+    #[cold]
+    fn grow(&mut self, needed: usize) {
+        self.columns.resize(2 * needed, 0);
+        self.values.resize(2 * needed, 0.0);
+        self.is_first.resize(2 * needed, 0);
     }
 }
 
@@ -49,37 +132,22 @@ pub(crate) struct Triple<'a> {
     pub p: &'a Csr<'a, f32>,
 }
 
-struct Scratch {
-    ra: Accumulator,
-    rap: Accumulator,
-    row: Vec<(u32, f64)>,
-}
-
 impl Triple<'_> {
-    fn scratch(&self) -> Result<Scratch, OutOfMemory> {
-        let (ra, rap) = (Accumulator::new(self.a.width())?, Accumulator::new(self.p.width())?);
-        Ok(Scratch { ra, rap, row: Vec::new() })
+    fn combiners(&self) -> Result<[Combiner; 2], OutOfMemory> {
+        Ok([Combiner::new(self.a.width())?, Combiner::new(self.p.width())?])
     }
 
     #[inline(always)]
-    fn row<'s>(&self, i: usize, Scratch { ra, rap, row }: &'s mut Scratch) -> &'s [(u32, f64)] {
-        for (k, weight) in self.r.entries(i) {
-            ra.add(weight.into(), self.a.row(k));
-        }
-        for (k, weight) in ra.drain() {
-            rap.add(weight, self.p.row(k as usize));
-        }
-        row.clear();
-        row.extend(rap.drain().filter(|entry| entry.1 != 0.0));
-        row
+    fn row<'s>(&self, i: usize, [ra, rap]: &'s mut [Combiner; 2]) -> (&'s [u32], &'s [f64]) {
+        rap.combine(ra.combine(self.r.row(i), self.a), self.p)
     }
 
     /// The number of entries of the product, estimated from a sample of its rows.
     pub fn estimate_nonzeros(&self) -> Result<usize, OutOfMemory> {
-        let (height, mut scratch) = (self.r.height(), self.scratch()?);
+        let (height, mut combiners) = (self.r.height(), self.combiners()?);
         let samples = height.div_ceil(16).min(64);
         let sampled: usize = (0..samples)
-            .map(|k| self.row((2 * k + 1) * height / (2 * samples), &mut scratch).len())
+            .map(|k| self.row((2 * k + 1) * height / (2 * samples), &mut combiners).0.len())
             .sum();
         Ok(sampled * height / samples.max(1))
     }
@@ -87,8 +155,22 @@ impl Triple<'_> {
     /// RAP without its zeros. `expected` is a guess at its number of entries.
     pub fn product(&self, exec: Exec, expected: usize) -> Result<Csr<'static>, OutOfMemory> {
         Csr::build(exec, (self.r.height(), self.p.width()), expected * 3 / 2, |rows, sink| {
-            let mut scratch = self.scratch()?;
-            rows.into_iter().try_for_each(|i| sink.push_entries(self.row(i, &mut scratch)))
+            let mut combiners = self.combiners()?;
+            exec.simd.run(
+                #[inline(always)]
+                || {
+                    for i in rows {
+                        let (columns, values) = self.row(i, &mut combiners);
+                        let entries = columns.iter().copied().zip(values.iter().copied());
+                        if values.iter().fold(false, |any, &value| any | (value == 0.0)) {
+                            sink.push_entries(&entries.filter(|e| e.1 != 0.0).collect::<Vec<_>>())?;
+                        } else {
+                            sink.push_row(columns.iter().copied(), values.iter().copied())?;
+                        }
+                    }
+                    Ok(())
+                },
+            )
         })
     }
 }

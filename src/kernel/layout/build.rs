@@ -39,7 +39,7 @@ pub(super) fn part<S: Real, T: Real>(
         staged_ends: Vec::new(),
         remembered: [(0, 0); REMEMBERED],
     };
-    simd.run(
+    simd.for_gathers().run(
         #[inline(always)]
         || {
             for start in rows.clone().step_by(TILE) {

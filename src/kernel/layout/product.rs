@@ -29,7 +29,8 @@ impl<T: Real> Layout<T> {
         assert!(x.len() >= self.width, "x is shorter than the matrix is wide");
         let part = &self.parts[tile / self.tiles_per_part];
         let local = tile % self.tiles_per_part;
-        simd.run(
+        let gathers = part.pattern.tiles[local].order.is_some();
+        (if gathers { simd.for_gathers() } else { simd }).run(
             #[inline(always)]
             // SAFETY: x covers the width, and `local` is the tile that starts at this row.
             || unsafe { part.multiply_tile(local, tile * TILE, x, out) },
@@ -84,6 +85,16 @@ impl<T: Real> Part<T> {
     }
 }
 
+/// Asks for what follows `item` in its array, far enough ahead to hide the latency of memory.
+#[inline(always)]
+fn prefetch_ahead<I>(item: &I) {
+    const AHEAD: usize = 32;
+    let bytes = std::slice::from_ref(item).as_ptr().cast::<u8>();
+    for line in (0..size_of::<I>()).step_by(64) {
+        crate::kernel::simd::prefetch_at(bytes.wrapping_add(AHEAD * size_of::<I>() + line));
+    }
+}
+
 /// # Safety
 /// Each run must name valid `values`, and `row + offset` must start `LANES` items of `x`.
 #[inline(always)]
@@ -98,10 +109,11 @@ unsafe fn along_runs<T: Real>(
         // SAFETY: the caller's promise.
         let (a, x) = unsafe {
             let start = x.as_ptr().add(row.wrapping_add_signed(run.offset as isize));
-            (values.get_unchecked(run.values as usize).0, start.cast::<[T; LANES]>().read())
+            (values.get_unchecked(run.values as usize), start.cast::<[T; LANES]>().read())
         };
+        prefetch_ahead(a);
         for lane in 0..LANES {
-            sums[lane] += a[lane] * x[lane];
+            sums[lane] += a.0[lane] * x[lane];
         }
     }
     sums
@@ -117,6 +129,8 @@ unsafe fn gather<T: Real, I: Copy + Into<u32>>(
 ) -> [T; LANES] {
     let mut sums = [T::ZERO; LANES];
     for (a, columns) in values.iter().zip(columns) {
+        prefetch_ahead(a);
+        prefetch_ahead(columns);
         for lane in 0..LANES {
             // SAFETY: the caller's promise.
             sums[lane] += a.0[lane] * unsafe { *x.get_unchecked(columns[lane].into() as usize) };

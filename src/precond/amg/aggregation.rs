@@ -26,7 +26,7 @@ pub(crate) fn aggregate(exec: Exec, strong: &Csr<f32>) -> Result<Aggregates, Out
     let n = strong.height();
     // Until the end, an aggregate goes by the row of its root.
     let mut founders = memory::zeroed::<u32>(n)?;
-    let block = (n.div_ceil(super::tune("BLOCKS", BLOCKS as f64) as usize)).max(LEAST_BLOCK);
+    let block = n.div_ceil(BLOCKS).max(LEAST_BLOCK);
     let search = |rows: Range<usize>, roots: &mut [u32]| {
         roots.fill(NONE);
         let is_put_off = |&i: &usize| !try_root(strong, i, &rows, roots);
@@ -42,7 +42,7 @@ pub(crate) fn aggregate(exec: Exec, strong: &Csr<f32>) -> Result<Aggregates, Out
         let mut left_over = Vec::new();
         for (i, root) in rows.zip(roots) {
             *root = if founders[i] == NONE { nearest(strong, i, &founders) } else { founders[i] };
-            if *root == NONE && !strong.span(i).is_empty() {
+            if *root == NONE && has_strong(strong, i) {
                 left_over.push(i);
             }
         }
@@ -62,6 +62,10 @@ pub(crate) fn aggregate(exec: Exec, strong: &Csr<f32>) -> Result<Aggregates, Out
         *numbers.get(root as usize).unwrap_or(&NONE)
     });
     Ok(Aggregates { of_row, count: count as usize })
+}
+
+fn has_strong(strong: &Csr<f32>, i: usize) -> bool {
+    strong.row(i).1.iter().any(|&weight| weight != 0.0)
 }
 
 fn concatenate(mut first: Vec<usize>, second: Vec<usize>) -> Vec<usize> {
@@ -99,7 +103,7 @@ fn nearest(strong: &Csr<f32>, i: usize, roots: &[u32]) -> u32 {
     let ranked = strong.entries(i).map(|(j, weight)| {
         let root = *roots.get(j).unwrap_or(&NONE);
         let rank = u64::from(weight.abs().to_bits()) << 32 | u64::from(!root);
-        if root == NONE { 0 } else { rank }
+        std::hint::select_unpredictable((root == NONE) | (weight == 0.0), 0, rank)
     });
     !(ranked.fold(0, u64::max) as u32)
 }
@@ -110,7 +114,8 @@ fn place_left_over(strong: &Csr<f32>, i: usize, roots: &mut [u32]) {
         roots[i] = nearest(strong, i, roots);
     }
     if roots[i] == NONE {
-        let coarsens = |&(j, _): &(usize, f32)| j < roots.len() && !strong.span(j).is_empty();
+        let coarsens =
+            |&(j, weight): &(usize, f32)| weight != 0.0 && j < roots.len() && has_strong(strong, j);
         let partner =
             strong.entries(i).filter(coarsens).max_by_key(|entry| entry.1.abs().to_bits());
         if let Some((j, _)) = partner {

@@ -1,22 +1,27 @@
-//! The V-cycle. The same polynomial smooths before and after, and R = Pᵀ, so it is symmetric.
+//! The cycle: a V on the fine levels, and a W below, where a second visit costs little.
+//!
+//! The same polynomial smooths before and after, and R = Pᵀ, so it is symmetric.
 
 use std::mem::swap;
 
 use super::hierarchy::{Hierarchy, LevelSize};
+use super::lap;
 use super::setup::{Levels, Transfer};
 use super::smoother::{self, Smoother};
-use super::{lap, tune};
 use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real, vector};
 use crate::precond::cholesky::Cholesky;
 
 /// Where the least diagonal is put, which leaves most of an `f32`'s range to the greater ones.
 const LEAST_DIAGONAL: f64 = 1.0 / (1 << 20) as f64;
 
+/// The levels that may be visited twice, if they have at most a third of the entries above them.
+/// Deeper ones would be visited so often that their serial work would show.
+const TWICE: std::ops::RangeInclusive<usize> = 2..=4;
+
 #[derive(Debug)]
 struct Level<T> {
     a: Layout<T>,
     inverse: Buffer<T>,
-    weights: Vec<T>,
     b: Buffer<T>,
     x: Buffer<T>,
     spare: Buffer<T>,
@@ -68,7 +73,7 @@ impl<T: Real> Cycle<T> {
             if let Some(level) = self.levels.get_mut(depth) {
                 level.a = a;
             } else {
-                self.levels.push(Level::new(a, depth)?);
+                self.levels.push(Level::new(a)?);
             }
             let invert = move |_, l1: f64| T::from_f64((scale * l1).recip());
             vector::update(exec, &mut self.levels[depth].inverse, &l1, invert);
@@ -86,8 +91,8 @@ impl<T: Real> Cycle<T> {
     /// Runs one cycle on r, whose norm is about `size`, and returns rᵀz.
     pub fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
         let unit = vector::unit_scale(size);
-        let Level { a, inverse, weights, b, x, .. } = &mut self.levels[0];
-        Smoother { a, inverse }.load(exec, weights[0], (unit, r), b, x);
+        let Level { a, inverse, b, x, .. } = &mut self.levels[0];
+        Smoother { a, inverse }.load(exec, smoother::weights()[0], (unit, r), b, x);
         self.factor = self.scale / unit;
         self.visit(exec, 0) * self.factor / unit
     }
@@ -109,28 +114,27 @@ impl<T: Real> Cycle<T> {
             }
             return vector::block_dot(&level.b, &level.x);
         }
-        level.smooth(exec, 1, false);
+        let [first, second] = smoother::weights();
+        level.sweep(exec, second, false);
+        let is_above_last = below.len() == 1;
         if let Some(next) = below.first_mut() {
+            let twice = TWICE.contains(&(depth + 1))
+                && !is_above_last
+                && 3 * next.a.nonzeros() <= level.a.nonzeros();
             level.a.residual(exec, &level.b, &level.x, &mut level.spare);
             self.transfers[depth][1].multiply(exec, &level.spare, &mut next.b);
-            let Level { a, inverse, weights, b, x, .. } = next;
-            Smoother { a, inverse }.first_sweep(exec, weights[0], b, x);
+            let Level { a, inverse, b, x, .. } = next;
+            Smoother { a, inverse }.first_sweep(exec, first, b, x);
             self.visit(exec, depth + 1);
-            if depth >= 1
-                && tune("W", 99.0) <= (depth + 1) as f64
-                && depth + 2 < self.levels.len()
-                && depth < 3
-            {
-                self.levels[depth + 1].smooth_first(exec);
-                self.visit(exec, depth + 1);
-            } else if depth == 0 && tune("W", 99.0) == 1.0 && self.levels.len() > 2 {
-                self.levels[depth + 1].smooth_first(exec);
+            if twice {
+                self.levels[depth + 1].sweep(exec, first, false);
                 self.visit(exec, depth + 1);
             }
             let (above, below) = self.levels.split_at_mut(depth + 1);
             self.transfers[depth][0].multiply_add(exec, &below[0].x, &mut above[depth].x);
         }
-        self.levels[depth].smooth(exec, 0, depth == 0)
+        self.levels[depth].sweep(exec, first, false);
+        self.levels[depth].sweep(exec, second, depth == 0)
     }
 
     pub fn hierarchy(&self) -> Hierarchy {
@@ -148,31 +152,16 @@ impl<T: Real> Cycle<T> {
 }
 
 impl<T: Real> Level<T> {
-    fn new(a: Layout<T>, depth: usize) -> Result<Self, OutOfMemory> {
+    fn new(a: Layout<T>) -> Result<Self, OutOfMemory> {
         let new = || Buffer::zeroed(a.height());
-        let weights = match depth {
-            0 => smoother::weights(tune("DEG0", 2.0) as usize, tune("LOW0", 0.2)),
-            1 => smoother::weights(tune("DEG1", 2.0) as usize, tune("LOW1", 0.2)),
-            _ => smoother::weights(tune("DEG2", 2.0) as usize, tune("LOW2", 0.2)),
-        };
-        Ok(Self { inverse: new()?, weights, b: new()?, x: new()?, spare: new()?, a })
+        Ok(Self { inverse: new()?, b: new()?, x: new()?, spare: new()?, a })
     }
 
-    fn smooth_first(&mut self, exec: Exec) {
+    /// x += ωD⁻¹(b − Ax). Returns bᵀx if `with_dot`.
+    fn sweep(&mut self, exec: Exec, weight: T, with_dot: bool) -> f64 {
         let smoother = Smoother { a: &self.a, inverse: &self.inverse };
-        smoother.sweep(exec, self.weights[0], &self.b, &self.x, &mut self.spare, false);
+        let dot = smoother.sweep(exec, weight, &self.b, &self.x, &mut self.spare, with_dot);
         swap(&mut self.x, &mut self.spare);
-    }
-
-    /// Runs the sweeps from number `first` on. Returns bᵀx if `with_dot`.
-    fn smooth(&mut self, exec: Exec, first: usize, with_dot: bool) -> f64 {
-        let smoother = Smoother { a: &self.a, inverse: &self.inverse };
-        let mut dot = 0.0;
-        for (k, &weight) in self.weights.iter().enumerate().skip(first) {
-            let with_dot = with_dot && k + 1 == self.weights.len();
-            dot = smoother.sweep(exec, weight, &self.b, &self.x, &mut self.spare, with_dot);
-            swap(&mut self.x, &mut self.spare);
-        }
         dot
     }
 }

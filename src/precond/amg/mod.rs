@@ -20,9 +20,6 @@ use crate::kernel::vector::Lazy;
 use crate::kernel::{Exec, Layout, OutOfMemory};
 use crate::method::Preconditioner;
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
 pub(crate) fn lap(name: &str) {
     use std::time::Instant;
     static LAST: std::sync::Mutex<Option<Instant>> = std::sync::Mutex::new(None);

@@ -132,8 +132,7 @@ impl Levels {
     }
 
     pub fn suits_single_precision(&self) -> bool {
-        self.condition <= super::tune("COND", SINGLE_CONDITION)
-            && self.greatest <= SINGLE_SPREAD * self.least
+        self.condition <= SINGLE_CONDITION && self.greatest <= SINGLE_SPREAD * self.least
     }
 }
 

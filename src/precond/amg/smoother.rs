@@ -1,18 +1,19 @@
-//! Chebyshev smoothing on the ℓ1 diagonal D, as a few Jacobi sweeps with different weights.
+//! Chebyshev smoothing on the ℓ1 diagonal D, as two Jacobi sweeps with different weights.
 //!
 //! The spectrum of D⁻¹A lies in (0, 1] for every definite A (Baker, Falgout, Kolev and Yang, 2011),
 //! so no eigenvalue is estimated, and the cycle is definite whatever the matrix.
 
+use std::f64::consts::FRAC_1_SQRT_2;
+
 use crate::kernel::{Exec, Layout, Real, vector};
 
-/// The reciprocal roots of the Chebyshev polynomial of this degree on [`lowest`, 1].
-pub(crate) fn weights<T: Real>(degree: usize, lowest: f64) -> Vec<T> {
-    let top = super::tune("TOP", 1.0);
-    let root = |k: usize| {
-        let angle = std::f64::consts::PI * (k as f64 + 0.5) / degree as f64;
-        (top + lowest) / 2.0 + (top - lowest) / 2.0 * angle.cos()
-    };
-    (0..degree).map(|k| T::from_f64(root(k).recip())).collect()
+/// The part of the spectrum below this is left to the coarse levels.
+const LOWEST: f64 = 0.18;
+
+/// The weights of the two sweeps: the reciprocal roots of the Chebyshev polynomial on [`LOWEST`, 1].
+pub(crate) fn weights<T: Real>() -> [T; 2] {
+    let (middle, reach) = ((1.0 + LOWEST) / 2.0, (1.0 - LOWEST) / 2.0 * FRAC_1_SQRT_2);
+    [middle + reach, middle - reach].map(|root| T::from_f64(root.recip()))
 }
 
 /// One level's matrix with the inverse of its ℓ1 diagonal.

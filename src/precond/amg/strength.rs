@@ -5,6 +5,13 @@ use crate::kernel::{Csr, Exec, OutOfMemory, memory};
 /// A row whose couplings sum to less than this share of its diagonal is left to the smoother.
 const NEEDS_COARSENING: f64 = 0.2;
 
+/// A coupling is strong from this share of its row's strongest. It must exceed a quarter, which is
+/// what the misleading corner couplings of stretched bilinear elements reach.
+const STRONG: f64 = 0.3;
+
+/// It is mutual if it also has this share of the strongest in the other row.
+const MUTUAL: f64 = 0.2;
+
 /// What set-up needs to know of each row.
 #[derive(Debug)]
 pub(crate) struct RowSizes {
@@ -23,7 +30,7 @@ impl RowSizes {
             for ((i, l1), strongest) in rows.zip(l1).zip(strongest) {
                 let (mut size, mut least) = (0.0, 0.0);
                 for (j, value) in a.entries(i) {
-                    let off = f64::from_bits(value.to_bits() & u64::from(j != i).wrapping_neg());
+                    let off = masked(value, j != i);
                     size += off.abs();
                     least = if off < least { off } else { least };
                 }
@@ -39,32 +46,31 @@ impl RowSizes {
 /// The strong couplings, as the weights of an undamped Jacobi step on the filtered matrix: weak
 /// couplings are lumped into the diagonal, so a row that sums to zero has weights that sum to one.
 ///
-/// A weight is positive where the coupling is strong for both its rows, and negated where it is
-/// strong for its own row only. `strongest` covers every column.
-pub(crate) fn strong_couplings(
+/// The result has the pattern of A. A weight is zero where the coupling is weak, positive where it
+/// is strong for both its rows, and negated where it is strong for its own row only. `strongest`
+/// covers every column.
+pub(crate) fn strong_couplings<'a>(
     exec: Exec,
-    a: &Csr,
+    a: &'a Csr,
     strongest: &[f64],
-) -> Result<Csr<'static, f32>, OutOfMemory> {
-    let (strong, mutual) = (super::tune("STRONG", 0.25), super::tune("MUTUAL", 0.25));
-    Csr::build(exec, (a.height(), a.width()), a.nonzeros(), |rows, sink| {
-        let mut kept = Vec::new();
-        rows.into_iter().try_for_each(|i| {
-            let (columns, values) = a.row(i);
-            kept.resize(kept.len().max(columns.len()), (0, 0.0));
-            let threshold = -strong * strongest[i];
-            let (mut len, mut row_sum) = (0, 0.0);
-            for (&j, &value) in columns.iter().zip(values) {
-                kept[len] = (j, -value);
-                len += usize::from((value <= threshold) & (j as usize != i));
-                row_sum += value;
-            }
-            let kept = &kept[..len];
-            let inverse = kept.iter().fold(row_sum.max(0.0), |sum, entry| sum + entry.1).recip();
-            let weight = |&(j, size): &(u32, f64)| {
-                (size * inverse).copysign(size - mutual * strongest[j as usize]) as f32
-            };
-            sink.push_row(kept.iter().map(|entry| entry.0), kept.iter().map(weight))
-        })
+) -> Result<Csr<'a, f32>, OutOfMemory> {
+    a.map_rows(exec, |i, weights: &mut [f32]| {
+        let threshold = -STRONG * strongest[i];
+        let size = |j: usize, value: f64| masked(-value, (value <= threshold) & (j != i));
+        let (mut strong_sum, mut row_sum) = (0.0, 0.0);
+        for (j, value) in a.entries(i) {
+            strong_sum += size(j, value);
+            row_sum += value;
+        }
+        let inverse = if strong_sum > 0.0 { (strong_sum + row_sum.max(0.0)).recip() } else { 0.0 };
+        for (weight, (j, value)) in weights.iter_mut().zip(a.entries(i)) {
+            *weight = (size(j, value) * inverse).copysign(-value - MUTUAL * strongest[j]) as f32;
+        }
     })
+}
+
+/// `value` or zero, without a branch that could not be predicted.
+#[inline(always)]
+fn masked(value: f64, keep: bool) -> f64 {
+    f64::from_bits(std::hint::select_unpredictable(keep, value.to_bits(), 0))
 }
