@@ -27,6 +27,8 @@ const MARKERS: [(u32, f64, f64); 5] =
 pub enum Stroke {
     Line,
     Thin,
+    /// Shows on both sides of a line that is drawn over it.
+    Wide,
     Dashed,
     /// A line with a marker at each point.
     Marked,
@@ -49,6 +51,7 @@ impl Pen {
         let line = |points: &[_], width| area.draw(&PathElement::new(points, style(width)));
         match self.1 {
             Stroke::Line => line(points, 2.0),
+            Stroke::Wide => line(points, 4.5),
             Stroke::Thin => line(points, 1.0),
             Stroke::Dashed => {
                 area.draw(&DashedPathElement::new(points.to_vec(), 6 * ZOOM, 4 * ZOOM, style(1.25)))

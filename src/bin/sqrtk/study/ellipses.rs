@@ -7,21 +7,21 @@ use sqrtk::{Error, MatrixRef, Method, Preconditioner, Progress, Solver, WithIter
 
 use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};
 
-const KAPPAS: [f64; 2] = [1.5, 20.0];
+const KAPPAS: [f64; 2] = [1.5, 12.0];
 
 /// The angle of the long axis.
 const TILT: f64 = 0.45;
 
 /// Half the width and height of what is shown, and the pixels to a unit on both axes.
 const REACH: (f64, f64) = (1.1, 0.95);
-const PIXELS: f64 = 175.0;
+const PIXELS: f64 = 190.0;
 
 /// The paths end when the residual has fallen by this factor.
 const FALL: f64 = 1e-3;
 
 const LEVELS: Pen = Pen(None, Stroke::Thin);
-const DESCENT: Pen = Pen(Some(0), Stroke::Line);
-const CG: Pen = Pen(Some(2), Stroke::Marked);
+const DESCENT: Pen = Pen(Some(1), Stroke::Line);
+const CG: Pen = Pen(Some(0), Stroke::Marked);
 
 pub fn figure() -> Result<Figure, Error> {
     let legend = [(DESCENT, "steepest descent"), (CG, "cg"), (LEVELS, "level curves of f")];
@@ -45,7 +45,11 @@ fn panel(kappa: f64) -> Result<Panel, Error> {
     let start = turned((-1.0 / radius, -1.0 / (kappa * radius)));
     let (descent, cg) =
         (path(Method::SteepestDescent, kappa, start)?, path(Method::Cg, kappa, start)?);
-    let title = format!("κ = {kappa}: {} steps against {}", descent.len() - 1, cg.len() - 1);
+    let title = format!(
+        "κ = {kappa}: {} steps against {} to a residual of {FALL:e}",
+        descent.len() - 1,
+        cg.len() - 1
+    );
     let (x, y) =
         (Axis::linear("x₁ − x̄₁", -REACH.0, REACH.0), Axis::linear("x₂ − x̄₂", -REACH.1, REACH.1));
     let mut panel = Panel::new(title, x, y);
@@ -54,8 +58,8 @@ fn panel(kappa: f64) -> Result<Panel, Error> {
         panel
             .draw(LEVELS, angles.map(|(sin, cos)| turned((size * cos, size * sin / kappa.sqrt()))));
     }
-    panel.draw(DESCENT, descent);
     panel.draw(CG, cg);
+    panel.draw(DESCENT, descent);
     Ok(panel)
 }
 

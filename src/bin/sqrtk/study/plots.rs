@@ -4,7 +4,7 @@ use sqrtk::spectrum::error_bound;
 
 use super::report::Study;
 use super::trial::Row;
-use crate::plot::{Axis, Figure, Panel, Pen, Stroke};
+use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};
 use crate::table::figure;
 
 /// Of more cases than this, the error curves show a selection.
@@ -23,6 +23,7 @@ pub fn steps_against_kappa(study: &Study) -> Figure {
         let pen = |stroke| Pen(Some(number), stroke);
         let ended = |well| series.rows.iter().filter(move |row| row.is_complete() == well);
         panel.draw(pen(Stroke::Dashed), series.rows.iter().map(predicted));
+        panel.draw(line(number), ended(true).map(measured));
         panel.draw(pen(Stroke::Marked), ended(true).map(measured));
         panel.draw(pen(Stroke::Crosses), ended(false).map(measured));
         let slope = series.exponent().map_or(String::new(), |slope| format!(", slope {slope:.2}"));
@@ -42,8 +43,7 @@ pub fn errors_under_bounds(study: &Study) -> Figure {
     let (count, shown) = (study.cases.len(), study.cases.len().min(MOST_PANELS));
     let panels = (0..shown).map(|k| error_panel(study, k * (count - 1) / (shown - 1).max(1)));
     let names = study.series.iter().enumerate();
-    let legend =
-        names.map(|(number, series)| (Pen(Some(number), Stroke::Line), series.label.clone()));
+    let legend = names.map(|(number, series)| (line(number), series.label.clone()));
     Figure {
         title: "Each method's error under its bound".into(),
         frame: if shown == 1 { (640, 400) } else { (380, 260) },
@@ -77,15 +77,27 @@ fn error_panel(study: &Study, index: usize) -> Panel {
             steps.clone().filter(|&step| step < end).chain([end]).map(|step| bound(row, step));
         panel.draw(Pen(Some(number), Stroke::Dashed), down_to(study.epsilon, bounds));
         let errors = row.curve.iter().skip(1).map(|&(step, error)| (step as f64, error));
-        let stroke = if row.iterations <= 1 { Stroke::Marked } else { Stroke::Line };
-        panel.draw(Pen(Some(number), stroke), down_to(study.epsilon, errors));
+        let pen =
+            if row.iterations <= 1 { Pen(Some(number), Stroke::Marked) } else { line(number) };
+        panel.draw(pen, down_to(study.epsilon, errors));
     }
     panel
 }
 
-/// A curve whose last step plunges far below the axis ends at `floor` instead.
-fn down_to(floor: f64, points: impl Iterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
-    let mut points: Vec<_> = points.map(|(x, y)| (x, y.max(floor))).collect();
+/// The first series is wide, since by default the second runs right on top of it.
+fn line(number: usize) -> Pen {
+    Pen(Some(number), if number == 0 { Stroke::Wide } else { Stroke::Line })
+}
+
+/// Cuts the last step of a curve where it crosses `floor` on logarithmic axes.
+fn down_to(floor: f64, points: impl Iterator<Item = Point>) -> Vec<Point> {
+    let mut points: Vec<_> = points.collect();
     points.dedup();
-    points
+    if let [.., (x0, y0), (x, y)] = &mut points[..]
+        && 0.0 < *y
+        && *y < floor
+    {
+        *x = *x0 * (*x / *x0).powf((floor / *y0).ln() / (*y / *y0).ln());
+    }
+    points.into_iter().map(|(x, y)| (x, y.max(floor))).collect()
 }

@@ -1,0 +1,107 @@
+//! `sqrtk inspect`.
+
+use serde_json::{Value, json};
+use sqrtk::{CsrMatrix, gallery};
+
+use crate::support::{Folder, entries, matrix, number};
+
+fn inspect(a: &CsrMatrix, options: &str) -> Value {
+    let folder = Folder::with_matrix(a);
+    assert!(
+        folder.run(&format!("inspect a.mtx {options}")).exited(0).stdout.contains("condition κ")
+    );
+    folder.run(&format!("inspect a.mtx --json {options}")).exited(0).json()
+}
+
+#[track_caller]
+fn assert_near(found: &Value, expected: f64) {
+    assert!((number(found) / expected - 1.0).abs() < 0.04, "{found} is not {expected}");
+}
+
+#[test]
+fn a_poisson_matrix() {
+    let report = inspect(&gallery::poisson(2, 60).unwrap(), "--precond jacobi");
+    let (least, greatest) = gallery::poisson_extremes(2, 60).unwrap();
+    assert_near(&report["condition_estimate"], greatest / least);
+    assert_near(&report["preconditioned"]["eigenvalues"]["least"], least / 4.0);
+    assert_near(&report["predicted"]["cg"], 0.5 * (greatest / least).sqrt() * 2e6_f64.ln());
+    let facts = ["n", "bandwidth", "components", "symmetry", "definiteness", "condition_settled"];
+    assert_eq!(
+        json!(facts.map(|key| &report[key])),
+        json!([3600, 60, 1, "symmetric", "positive_definite", true])
+    );
+    assert!(report["row_lengths"]["least"] == 3 && report["row_lengths"]["greatest"] == 5);
+    assert_eq!(report["auto"]["first_choice"], "amg");
+}
+
+#[test]
+fn each_kind_of_definiteness() {
+    let (line, free) = (gallery::poisson(1, 30).unwrap(), gallery::neumann(1, 30).unwrap());
+    let shifted = |by: f64| matrix(30, entries(&line).chain((0..30).map(|i| (i, i, by))));
+    // Its null vector is not constant, so the solver does not know of it.
+    let hidden =
+        matrix(30, entries(&free).map(|(i, j, value)| (i, j, value * ((1 + i) * (1 + j)) as f64)));
+    let barely = -gallery::poisson_extremes(1, 30).unwrap().0 - 1e-8;
+    for (a, expected) in [
+        (line.map(|value| -value), "negative_definite"),
+        (free.map(|value| -value), "negative_semidefinite"),
+        (hidden, "positive_semidefinite"),
+        (matrix(2, [(0, 0, 1.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 1.0)]), "positive_semidefinite"),
+        (shifted(-1.0), "indefinite"),
+        (shifted(barely), "indefinite"),
+        (matrix(31, entries(&line).chain([(30, 30, -1.0)])), "indefinite"),
+        (matrix(3, []), "zero"),
+    ] {
+        let report = inspect(&a, "");
+        assert_eq!(report["definiteness"], expected, "{report}");
+        assert_eq!(
+            report["condition_estimate"].is_null(),
+            expected.ends_with("semidefinite") || expected == "zero"
+        );
+    }
+}
+
+#[test]
+fn a_singular_matrix_has_the_kappa_of_the_rest() {
+    let free = gallery::neumann(1, 3).unwrap();
+    let report = inspect(
+        &matrix(6, entries(&free).flat_map(|(i, j, v)| [(i, j, v), (i + 3, j + 3, v)])),
+        "",
+    );
+    assert!(report["components"] == 2 && report["nullity"] == 2, "{report}");
+    assert_near(&report["effective_condition_estimate"], 3.0);
+}
+
+#[test]
+fn matrices_that_no_solver_takes() {
+    let skew = inspect(&matrix(2, [(0, 1, 3.0), (1, 0, -3.0)]), "");
+    assert!(skew["symmetry"] == "skew_symmetric" && skew["predicted"].is_null());
+    assert_near(&skew["condition_estimate"], 1.0);
+
+    let triangle = matrix(2, [(0, 0, 2.0), (1, 0, -1.0), (1, 1, 2.0)]);
+    assert_eq!(inspect(&triangle, "")["symmetry"], "triangular");
+    assert_near(&inspect(&triangle, "--mirror")["condition_estimate"], 3.0);
+
+    let folder = Folder::new();
+    folder.write(
+        "p.mtx",
+        "%%MatrixMarket matrix coordinate pattern general\n2 5 5\n1 1\n1 2\n1 3\n1 4\n2 5\n",
+    );
+    let pattern = folder.run("inspect p.mtx --json --plot p.svg").exited(0).json();
+    assert!(pattern["symmetry"] == "rectangular" && pattern["components"] == 2, "{pattern}");
+    assert_near(&pattern["condition_estimate"], 2.0);
+    assert_eq!(
+        folder.text("p.svg").matches("fill=\"#2B7FE3\"").count(),
+        2,
+        "one box a run of entries"
+    );
+    folder.refuses("inspect p.mtx --plot p.mtx", &["overwrite"]);
+}
+
+#[test]
+fn an_estimate_that_has_not_settled_says_so() {
+    let a = matrix(3, [(0, 1, 1.0), (1, 2, 1e-9), (2, 0, 2.0)]);
+    assert_eq!(inspect(&a, "")["condition_settled"], false);
+    let text = Folder::with_matrix(&a).run("inspect a.mtx").stdout;
+    assert!(text.contains("at least") && text.contains("not settled"), "{text}");
+}
