@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy import sparse
 
 Vector: TypeAlias = NDArray[np.float64]
+Function: TypeAlias = Callable[[Vector], Vector]
 Callback: TypeAlias = Callable[[NDArray[Any]], object]
 # A sparse or dense matrix, or where stated a LinearOperator; SciPy gives them no common type.
 Matrix: TypeAlias = Any

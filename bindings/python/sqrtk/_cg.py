@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _native
-from ._arrays import Callback, Matrix, Vector, compressed, contiguous
+from ._arrays import Callback, Function, Matrix, Vector, compressed, contiguous
 from ._options import Options, native_options
 from ._results import NotFiniteError, NotSymmetricError
 
@@ -79,7 +79,7 @@ def cg(
         options["preconditioner"] = "none"
     settings = native_options(options, n)
 
-    def on_parts(apply: Callable[[Any], Any], given: DTypeLike) -> Callable[[Vector], Vector]:
+    def on_parts(apply: Callable[[Any], Any], given: DTypeLike) -> Function:
         return lambda v: _parts(apply(v.view(double).astype(given, copy=False)), double)
 
     show = (lambda v: callback(v.view(double).astype(dtype, copy=False))) if callback else None
@@ -90,7 +90,7 @@ def cg(
         else:
             inverse = None if M is None else on_parts(M.matvec, dtype)
             product = on_parts(operator.matvec, double)
-            outcome = _native.solve_operator(product, inverse, settings, *system)
+            outcome = _either_sign(product, inverse, settings, system)
     except NotFiniteError:
         if np.isfinite(b).all() and np.isfinite(x).all():
             raise
@@ -105,6 +105,19 @@ def _stored(A: Matrix, settings: dict[str, Any]) -> _native.Solver | None:
         return _native.Solver(compressed(A), settings) if sparse.issparse(A) else None
     except (NotSymmetricError, NotFiniteError):
         return None
+
+
+def _either_sign(
+    product: Function,
+    inverse: Function | None,
+    settings: dict[str, Any],
+    system: tuple[Vector, Vector, Callback | None],
+) -> "_native.Outcome":
+    """The steps do not depend on the sign of M, but the library wants it to be that of A."""
+    outcome = _native.solve_operator(product, inverse, settings, *system)
+    if inverse and outcome["status"] == "not_positive_definite" and outcome["iterations"] == 0:
+        return _native.solve_operator(product, lambda r: -inverse(r), settings, *system)
+    return outcome
 
 
 def _preconditioner(A: Matrix, M: Matrix | None, n: int) -> Matrix | None:

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from . import _native
 from ._arrays import (
     Callback,
+    Function,
     Matrix,
     Vector,
     as_rows,
@@ -174,7 +175,7 @@ def _operator(name: str, A: Matrix) -> Matrix:
     return aslinearoperator(A if hasattr(A, "shape") else real(name, A))
 
 
-def _product(name: str, A: Matrix) -> Callable[[Vector], Vector]:
+def _product(name: str, A: Matrix) -> Function:
     return lambda x: contiguous(real(f"{name} @ x", A.matvec(x)), np.float64).ravel()
 
 

@@ -50,6 +50,11 @@ def test_a_preconditioner(A, b, form, x0):
     assert_same_run(A, b, x0, M=form(sparse.diags(1 / A.diagonal())))
 
 
+@pytest.mark.parametrize(("of_A", "of_M"), [(-1, 1), (1, -1), (-1, -1)])
+def test_either_sign(A, b, of_A, of_M):
+    assert_same_run(of_A * A, b, np.cos(b), M=of_M * sparse.diags(np.linspace(1, 2, len(b))))
+
+
 def test_an_object_with_matvec_and_psolve(A, b):
     scale = np.linspace(1, 1.5, len(b))
     duck = SimpleNamespace(shape=A.shape, dtype=A.dtype, matvec=A.dot, psolve=lambda r: scale * r)
