@@ -46,7 +46,17 @@ impl FixedRows {
         }
         let least = scan.facts.least_diagonal.abs().min(scan.facts.greatest_diagonal.abs());
         let is_high = |i: usize| scan.diagonal[i].abs() >= 0.1 * DOMINANCE * least;
-        Self::find(a, scan, |i| scan.kinds[i] == kind::DOMINANT && is_high(i))
+        // A row in larger units dominates too, but then its couplings swamp its neighbours.
+        let is_penalty = |i: usize| {
+            let own = scan.diagonal[i].abs();
+            let swamps = |(j, value): (usize, f64)| {
+                let other = scan.diagonal[j].abs();
+                value.abs() > other && (value / own * (value / other)).abs() > 1e-8
+            };
+            scan.kinds[i] == kind::DOMINANT && is_high(i) && !a.entries(i).any(swamps)
+        };
+        let marks = memory::collect((0..a.height()).map(is_penalty))?;
+        Self::find(a, scan, |i| marks[i])
     }
 
     fn find(a: &Csr, scan: &Scan, is_fixed: impl Fn(usize) -> bool) -> Result<Self, OutOfMemory> {

@@ -109,9 +109,7 @@ impl NullSpace {
         let scale = vector::unit_scale(vector::max_abs(exec, &v));
         vector::map(exec, &mut v, move |v| scale * v);
         let before = vector::norm(exec, &v);
-        // Twice, since one round of Gram–Schmidt leaves a nearly spanned vector oblique.
-        self.project(exec, &mut v);
-        self.project(exec, &mut v);
+        self.project_fully(exec, &mut v);
         let after = vector::norm(exec, &v);
         if after > 1e-7 * before {
             vector::map(exec, &mut v, move |v| v / after);
@@ -138,6 +136,14 @@ impl NullSpace {
         }
         self.anchors.extend(pivots.iter().map(|pivot| pivot.0 as u32));
         Ok(())
+    }
+
+    /// [`project`](Self::project) twice, since once leaves a v that lay mostly in the null space
+    /// with an error that lies there too.
+    pub fn project_fully(&mut self, exec: Exec, v: &mut [f64]) -> f64 {
+        let removed = self.project(exec, v);
+        self.project(exec, v);
+        removed
     }
 
     /// Removes from v its part in the null space, and returns the norm of that part.

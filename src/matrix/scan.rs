@@ -40,6 +40,8 @@ pub(crate) struct Facts {
     /// Σᵢ Σ|aᵢⱼ|/|aᵢᵢ| and Σᵢ Σaᵢⱼ/aᵢᵢ over j ≠ i. In a Laplacian they are near n and −n.
     pub coupling: f64,
     pub signed_coupling: f64,
+    /// Σᵢ of the row sum over aᵢᵢ, where that is negative: a sign of rows in different units.
+    pub overweight: f64,
 }
 
 impl Facts {
@@ -56,6 +58,7 @@ impl Facts {
         radius: 0.0,
         coupling: 0.0,
         signed_coupling: 0.0,
+        overweight: 0.0,
     };
 
     fn merge(self, other: Self) -> Self {
@@ -72,6 +75,7 @@ impl Facts {
             radius: self.radius.max(other.radius),
             coupling: self.coupling + other.coupling,
             signed_coupling: self.signed_coupling + other.signed_coupling,
+            overweight: self.overweight + other.overweight,
         }
     }
 }
@@ -116,7 +120,7 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
 
         let place = mix((i.min(j) << 32 | i.max(j)) ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
         let upper = u64::from(j > i).wrapping_neg();
-        facts.pattern = facts.pattern.wrapping_add(place ^ upper);
+        facts.pattern = facts.pattern.wrapping_add(place.wrapping_add(place & upper));
         let hash = mix(place, off);
         facts.asymmetry = facts.asymmetry.wrapping_add((hash ^ upper).wrapping_sub(upper));
     }
@@ -133,6 +137,7 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
     facts.radius = facts.radius.max(radius);
     facts.coupling += radius;
     facts.signed_coupling += signed;
+    facts.overweight -= (1.0 + signed).min(0.0);
     let dominant = radius * DOMINANCE <= 1.0;
     let balanced = (1.0 + signed).abs() <= BALANCE * (1.0 + radius);
     facts.dominant_rows += usize::from(dominant);

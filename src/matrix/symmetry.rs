@@ -49,7 +49,7 @@ pub(crate) fn mirror(exec: Exec, a: &Csr, lower: bool) -> Result<Csr<'static>, O
 pub(crate) fn check(exec: Exec, a: &Csr, scan: &Scan) -> Result<f64, Error> {
     let block = |rows: std::ops::Range<usize>, ()| {
         let mut greatest = 0.0_f64;
-        for row in rows {
+        for row in rows.filter(|&row| scan.kinds[row] != kind::LONE) {
             for (column, value) in a.entries(row) {
                 if column == row || scan.kinds[column] == kind::LONE && scan.diagonal[column] != 0.0
                 {

@@ -87,7 +87,7 @@ impl Transform {
             scale = vector::unit_scale(vector::max_abs(exec, b));
             self.gather(exec, b, scale, c);
         }
-        let net_source = self.null.project(exec, c);
+        let net_source = self.null.project_fully(exec, c);
         let working = vector::norm(exec, c);
         let given = if self.changes_residual() { scaled_norm(exec, b, scale) } else { working };
         Loaded { scale, given, working, net_source }
@@ -135,7 +135,7 @@ impl Transform {
         let scale = vector::unit_scale(vector::max_abs(exec, b));
         self.gather(exec, b, scale, c);
         if projected {
-            self.null.project(exec, c);
+            self.null.project_fully(exec, c);
         }
         self.gather(exec, x, scale / self.scale, y);
         w.residual(exec, c, y, r);

@@ -91,6 +91,9 @@ pub(crate) trait Watch {
 const FIRST_LOOK: f64 = 1e-9;
 const LOOK_AGAIN: f64 = 1.0 / 30.0;
 
+/// A recurrence that has fallen this far is largely its own rounding, even if its size is right.
+const DEEPEST: f64 = 1e-13;
+
 /// A restart must bring the true residual below this share of the best so far, or it is a strike.
 const PROGRESS: f64 = 0.7;
 const STRIKES: usize = 3;
@@ -114,6 +117,7 @@ pub(crate) struct Run<'a> {
     /// Whether the target was met while the weighted bound was not.
     pub is_uneven: bool,
     look_at: f64,
+    restarted_at: f64,
     best_restart: f64,
     strikes: usize,
     observed_start: bool,
@@ -147,6 +151,7 @@ impl<'a> Run<'a> {
             previous: first,
             is_uneven: false,
             look_at: look_at.max(goal.target),
+            restarted_at: first,
             best_restart: f64::INFINITY,
             strikes: 0,
             observed_start: false,
@@ -232,11 +237,12 @@ impl<'a> Run<'a> {
             return Some(Ending::Converged);
         }
         let target = if met { 0.0 } else { self.goal.target };
-        if truth <= 2.0 * recurrence && recurrence > target {
+        let is_sound = truth <= 2.0 * recurrence && recurrence > DEEPEST * self.restarted_at;
+        if is_sound && recurrence > target {
             self.look_at = (LOOK_AGAIN * recurrence).max(target);
             return None;
         }
-        self.residual = truth;
+        (self.residual, self.restarted_at) = (truth, truth);
         self.strikes += usize::from(truth > PROGRESS * self.best_restart);
         self.best_restart = self.best_restart.min(truth);
         if self.strikes >= STRIKES {

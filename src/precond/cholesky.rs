@@ -2,6 +2,8 @@
 //!
 //! It runs on one thread, since faer's parallel sums would make x depend on the thread count.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::PermRef;
 use faer::sparse::linalg::amd;
@@ -28,6 +30,10 @@ impl Triangle {
     fn new(exec: Exec, source: Source) -> Result<Self, OutOfMemory> {
         let (offsets, rows, values) = source.anchored_triangle(exec)?.into_parts()?;
         Ok(Self { offsets, rows: memory::collect(rows.iter().map(|&i| i as usize))?, values })
+    }
+
+    fn fingerprint(&self) -> u64 {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one((&self.offsets, &self.rows))
     }
 
     fn pattern(&self) -> SymbolicSparseColMatRef<'_, usize> {
@@ -87,6 +93,7 @@ impl Plan {
             room: scratch(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq))?,
             z: memory::zeroed(n)?,
             operations: self.operations,
+            fingerprint: self.triangle.fingerprint(),
             symbolic,
         };
         Ok(cholesky.factor(self.triangle, shifts)?.then_some(cholesky))
@@ -96,6 +103,7 @@ impl Plan {
 pub(crate) struct Cholesky {
     symbolic: SymbolicCholesky<usize>,
     values: Vec<f64>,
+    fingerprint: u64,
     room: MemBuffer,
     z: Vec<f64>,
     pub operations: f64,
@@ -114,7 +122,8 @@ impl Cholesky {
 
     /// Factors new values on the same pattern. If that fails, the factor is spoilt.
     pub fn refresh(&mut self, exec: Exec, source: Source) -> Result<bool, OutOfMemory> {
-        self.factor(Triangle::new(exec, source)?, &[0.0])
+        let triangle = Triangle::new(exec, source)?;
+        Ok(triangle.fingerprint() == self.fingerprint && self.factor(triangle, &[0.0])?)
     }
 
     fn factor(&mut self, mut a: Triangle, shifts: &[f64]) -> Result<bool, OutOfMemory> {

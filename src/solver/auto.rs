@@ -12,13 +12,13 @@ use crate::matrix::scan::Facts;
 use crate::precond::cholesky::Plan;
 
 /// With κ(D⁻¹A) proved below this, Jacobi ends before multigrid has been set up.
-const EASY_CONDITION: f64 = 100.0;
+const EASY_CONDITION: f64 = 300.0;
 
 /// Up to this many rows, even a dense factor takes about a millisecond.
 const TINY: usize = 400;
 
 /// Multigrid's set-up and one of its steps, in steps with Jacobi.
-const AMG_SETUP: f64 = 70.0;
+const AMG_SETUP: f64 = 100.0;
 const AMG_STEP: f64 = 5.0;
 
 /// The steps that multigrid is expected to take where it is tried second.
@@ -74,7 +74,7 @@ pub(super) fn refresh_steps(built: &Built, layout: &Layout) -> f64 {
     match built {
         Built::None(_) | Built::Jacobi(_) => 0.0,
         Built::Ic(_) => 5.0,
-        Built::Amg(_) => 0.5 * AMG_SETUP / AMG_STEP,
+        Built::Amg(_) => 0.3 * AMG_SETUP / AMG_STEP,
         Built::Cholesky(factor) => {
             let entries = factor.entries() as f64;
             factor_cost(entries, factor.operations) / (FACTOR_STEP * entries + jacobi_step(layout))

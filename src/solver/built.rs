@@ -4,6 +4,7 @@ use super::Preconditioner as Kind;
 use crate::Error;
 use crate::kernel::{Exec, Layout, memory};
 use crate::matrix::Transform;
+use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
 use crate::precond::Source;
 use crate::precond::amg::{Amg, Precision};
@@ -26,6 +27,7 @@ pub(super) struct Working<'a> {
     pub source: Source<'a>,
     pub layout: &'a Layout,
     pub transform: &'a Transform,
+    pub facts: &'a Facts,
 }
 
 impl Built {
@@ -52,7 +54,9 @@ impl Built {
         working: Working,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
-        let amg = Amg::new(exec, working.source, working.layout, precision)?;
+        let is_suspect = working.facts.overweight > 1e-3 * working.layout.height() as f64;
+        let build = if is_suspect { Amg::in_any_units } else { Amg::new };
+        let amg = build(exec, working.source, working.layout, precision)?;
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
 

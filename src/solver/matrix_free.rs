@@ -160,7 +160,7 @@ impl<'a> MatrixFreeSolver<'a> {
             let has_guess = check_system(exec, z.len(), b, x, from_x)?;
             let unit = vector::unit_scale(vector::max_abs(exec, b));
             vector::update(exec, &mut v.b, b, move |_, b| unit * b);
-            let source = null.project(exec, &mut v.b);
+            let source = null.project_fully(exec, &mut v.b);
             let working = vector::norm(exec, &v.b);
             let limits = Limits::new(
                 options,

@@ -7,7 +7,7 @@ use super::built::{Built, Working};
 use super::upkeep::Upkeep;
 use super::{Builder, Preconditioner as Kind, Reuse};
 use crate::kernel::{Csr, Exec, Layout, memory, vector};
-use crate::matrix::scan::Scan;
+use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::{Analysis, Transform, analyse};
 use crate::precond::Source;
 use crate::precond::amg::{Precision, lap};
@@ -21,6 +21,7 @@ const UNEVEN: f64 = 1e8;
 pub(super) struct Prepared {
     pub layout: Layout,
     pub diagonal: Vec<f64>,
+    facts: Facts,
     /// For rows in different units: (least diagonal/aᵢᵢ)², which weighs each row's residual alike.
     pub row_weights: Option<Arc<[f64]>>,
     pub transform: Transform,
@@ -67,14 +68,14 @@ impl Preconditioning {
         Ok(Built::new(exec, kind, working)?.map_or_else(|| Self::failed(defect()), Self::of))
     }
 
-    fn new(exec: Exec, wanted: Kind, working: Working, scan: &Scan) -> Result<Self, Error> {
+    fn new(exec: Exec, wanted: Kind, working: Working) -> Result<Self, Error> {
         if wanted != Kind::Auto {
             return Self::named(exec, wanted, working);
         }
-        let (kind, reason) = auto::first_choice(scan.diagonal.len(), &scan.facts);
+        let (kind, reason) = auto::first_choice(working.layout.height(), working.facts);
         let mut chosen = Self::named(exec, kind, working)?;
         chosen.history.push(format!("auto chose {kind}: {reason}"));
-        Ok(Self { ladder: Some(Ladder::above(kind, &scan.facts)), ..chosen })
+        Ok(Self { ladder: Some(Ladder::above(kind, working.facts)), ..chosen })
     }
 }
 
@@ -94,16 +95,16 @@ impl Prepared {
         lap("start");
         let analysis = analyse(exec, matrix, &options.wishes, None)?;
         lap("analyse");
-        Self::from_analysis(exec, analysis, |working, scan| {
+        Self::from_analysis(exec, analysis, |working| {
             lap("layout");
-            Preconditioning::new(exec, options.wanted(), working, scan)
+            Preconditioning::new(exec, options.wanted(), working)
         })
     }
 
     fn from_analysis(
         exec: Exec,
         analysis: Analysis,
-        precondition: impl FnOnce(Working, &Scan) -> Result<Preconditioning, Error>,
+        precondition: impl FnOnce(Working) -> Result<Preconditioning, Error>,
     ) -> Result<Self, Error> {
         let Analysis { matrix, scan, transform, defect, notes } = analysis;
         let layout = Layout::new(exec, &matrix)?;
@@ -111,11 +112,14 @@ impl Prepared {
         let preconditioning = match defect {
             Some(defect) => Preconditioning::failed(defect),
             None if transform.n == 0 => Preconditioning::of(Built::NOTHING),
-            None => precondition(working(&matrix, &scan.diagonal, &layout, &transform), &scan)?,
+            None => {
+                precondition(working(&matrix, &scan.diagonal, &layout, &transform, &scan.facts))?
+            }
         };
         let mut prepared = Self {
             layout,
             diagonal: scan.diagonal,
+            facts: scan.facts,
             row_weights,
             transform,
             preconditioning,
@@ -146,7 +150,7 @@ impl Prepared {
             (Reuse::Auto, refresh_steps) => old.upkeep.advice(refresh_steps),
             (asked, _) => asked,
         };
-        let renew = |working: Working, scan: &Scan| {
+        let renew = |working: Working| {
             lap("layout");
             // Should memory run out, the solver goes on with the old matrix and no preconditioner.
             let mut kept = std::mem::replace(old, Preconditioning::of(Built::NOTHING));
@@ -164,7 +168,7 @@ impl Prepared {
                         history,
                         ..Preconditioning::named(exec, kind, working)?
                     },
-                    _ => Preconditioning::new(exec, options.wanted(), working, scan)?,
+                    _ => Preconditioning::new(exec, options.wanted(), working)?,
                 };
             }
             kept.upkeep.updated(asked, done);
@@ -179,7 +183,7 @@ impl Prepared {
     /// One that cannot be built is no error, since the solve can go on as it was.
     pub fn strengthen(&mut self, exec: Exec, complaint: Complaint, steps: usize) -> bool {
         let Ok(matrix) = self.layout.to_csr(exec) else { return false };
-        let working = working(&matrix, &self.diagonal, &self.layout, &self.transform);
+        let working = working(&matrix, &self.diagonal, &self.layout, &self.transform, &self.facts);
         let Preconditioning { built, ladder, upkeep, history, .. } = &mut self.preconditioning;
         let old = built.kind();
         let stronger = match (complaint, ladder) {
@@ -222,11 +226,13 @@ fn working<'a>(
     diagonal: &'a [f64],
     layout: &'a Layout,
     transform: &'a Transform,
+    facts: &'a Facts,
 ) -> Working<'a> {
     Working {
         source: Source { matrix, diagonal, anchors: &transform.null.anchors },
         layout,
         transform,
+        facts,
     }
 }
 

@@ -243,7 +243,7 @@ impl Solving<'_> {
         let broke =
             matches!(ending, Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite));
         match () {
-            () if broke && self.prepared.preconditioning.upkeep.is_stale() => {
+            () if broke && self.prepared.preconditioning.upkeep.is_reused() => {
                 Some(Complaint::Stale)
             }
             () if broke && is_single => Some(Complaint::Imprecise),

@@ -18,6 +18,7 @@ pub(super) struct Upkeep {
     excess: f64,
     /// Whether the values have changed since the preconditioner last saw them.
     is_stale: bool,
+    is_reused: bool,
     /// Whether the last update left the decision to us.
     is_automatic: bool,
 }
@@ -51,11 +52,13 @@ impl Upkeep {
             Reuse::Refresh => Self { rate: self.rate, ..Self::default() },
             Reuse::Auto | Reuse::Rebuild => Self::default(),
         };
+        self.is_reused = done != Reuse::Rebuild;
         self.is_automatic = asked == Reuse::Auto;
     }
 
-    pub fn is_stale(&self) -> bool {
-        self.is_stale
+    /// Whether the preconditioner was first built for other values.
+    pub fn is_reused(&self) -> bool {
+        self.is_reused
     }
 
     /// The step at which a solve that must fall by `fall` gives up on a kept preconditioner.

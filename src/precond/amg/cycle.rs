@@ -8,7 +8,7 @@ use super::hierarchy::{Hierarchy, LevelSize};
 use super::lap;
 use super::setup::{Levels, Transfer};
 use super::smoother::{self, Smoother};
-use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real, vector};
+use crate::kernel::{Buffer, Csr, Exec, Layout, OutOfMemory, Real, vector};
 use crate::precond::cholesky::Cholesky;
 
 /// Where the least diagonal is put, which leaves most of an `f32`'s range to the greater ones.
@@ -82,10 +82,19 @@ impl<T: Real> Cycle<T> {
         Ok(())
     }
 
-    /// The transfers back in compressed rows.
-    pub fn transfers(&self, exec: Exec) -> Result<Vec<Transfer>, OutOfMemory> {
-        let unpack = |layout: &Layout<T>| layout.convert::<f32>(exec, 1.0)?.to_csr(exec);
-        self.transfers.iter().map(|[p, r]| Ok(Transfer { p: unpack(p)?, r: unpack(r)? })).collect()
+    /// P and R below a level.
+    pub fn transfer(&self, depth: usize) -> Option<[&Layout<T>; 2]> {
+        self.transfers.get(depth).map(<[_; 2]>::each_ref)
+    }
+
+    /// The matrices below the finest, back in compressed rows and in their own units.
+    pub fn coarse_matrices(
+        &self,
+        exec: Exec,
+    ) -> impl Iterator<Item = Result<Csr<'static>, OutOfMemory>> {
+        self.levels[1..]
+            .iter()
+            .map(move |level| level.a.convert(exec, self.scale.recip())?.to_csr(exec))
     }
 
     /// Runs one cycle on r, whose norm is about `size`, and returns rᵀz.

@@ -5,8 +5,10 @@
 
 pub(crate) mod aggregation;
 mod cycle;
+mod equilibration;
 mod hierarchy;
 pub(crate) mod prolongation;
+mod refresh;
 mod setup;
 pub(crate) mod smoother;
 pub(crate) mod strength;
@@ -14,10 +16,12 @@ pub(crate) mod strength;
 pub use hierarchy::Hierarchy;
 
 use self::cycle::Cycle;
-use self::setup::{Levels, Transfer};
+use self::equilibration::Equilibration;
+use self::refresh::Refresher;
+use self::setup::Levels;
 use super::Source;
 use crate::kernel::vector::Lazy;
-use crate::kernel::{Exec, Layout, OutOfMemory};
+use crate::kernel::{Exec, Layout, OutOfMemory, memory};
 use crate::method::Preconditioner;
 
 pub(crate) fn lap(name: &str) {
@@ -51,9 +55,8 @@ enum AnyCycle {
 #[derive(Debug)]
 pub(crate) struct Amg {
     cycle: AnyCycle,
-    /// Each level's anchors, and the transfers in compressed rows once a refresh has needed them.
-    anchors: Vec<Vec<u32>>,
-    transfers: Option<Vec<Transfer>>,
+    refresher: Refresher,
+    equilibration: Option<Equilibration>,
 }
 
 impl Amg {
@@ -65,13 +68,29 @@ impl Amg {
         precision: Precision,
     ) -> Result<Option<Self>, OutOfMemory> {
         let Some((mut levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
-        let anchors = std::mem::take(&mut levels.anchors);
+        let refresher = Refresher::new(&mut levels);
         let cycle = if precision == Precision::LowestSafe && levels.suits_single_precision() {
             AnyCycle::Single(Cycle::new(exec, fine, levels, transfers)?)
         } else {
             AnyCycle::Double(Cycle::new(exec, fine, levels, transfers)?)
         };
-        Ok(Some(Self { cycle, anchors, transfers: None }))
+        Ok(Some(Self { cycle, refresher, equilibration: None }))
+    }
+
+    /// [`new`](Self::new), for a matrix whose rows may be in different units.
+    pub fn in_any_units(
+        exec: Exec,
+        source: Source,
+        fine: &Layout,
+        precision: Precision,
+    ) -> Result<Option<Self>, OutOfMemory> {
+        let Some(equilibration) = Equilibration::if_better(exec, source)? else {
+            return Self::new(exec, source, fine, precision);
+        };
+        let matrix = &equilibration.matrix(exec, source.matrix)?;
+        let scaled = Source { matrix, diagonal: &memory::filled(1.0, matrix.height())?, ..source };
+        let amg = Self::new(exec, scaled, &Layout::new(exec, matrix)?, precision)?;
+        Ok(amg.map(|amg| Self { equilibration: Some(equilibration), ..amg }))
     }
 
     /// Recomputes the coarse matrices and smoothers for new values, keeping the aggregates and the
@@ -82,14 +101,14 @@ impl Amg {
         source: Source,
         fine: &Layout,
     ) -> Result<bool, OutOfMemory> {
-        let transfers = match (&mut self.transfers, &self.cycle) {
-            (Some(transfers), _) => transfers,
-            (none, AnyCycle::Single(cycle)) => none.insert(cycle.transfers(exec)?),
-            (none, AnyCycle::Double(cycle)) => none.insert(cycle.transfers(exec)?),
-        };
-        let Some(levels) = Levels::recompute(exec, source, transfers, &self.anchors)? else {
+        if self.equilibration.is_some() {
             return Ok(false);
+        }
+        let levels = match &self.cycle {
+            AnyCycle::Single(cycle) => self.refresher.levels(exec, source, cycle)?,
+            AnyCycle::Double(cycle) => self.refresher.levels(exec, source, cycle)?,
         };
+        let Some(levels) = levels else { return Ok(false) };
         match &mut self.cycle {
             AnyCycle::Single(_) if !levels.suits_single_precision() => return Ok(false),
             AnyCycle::Single(cycle) => cycle.refresh(exec, fine, levels)?,
@@ -110,18 +129,34 @@ impl Amg {
     }
 }
 
-impl Preconditioner for Amg {
+impl AnyCycle {
     fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
-        match &mut self.cycle {
-            AnyCycle::Single(cycle) => cycle.apply(exec, r, size),
-            AnyCycle::Double(cycle) => cycle.apply(exec, r, size),
+        match self {
+            Self::Single(cycle) => cycle.apply(exec, r, size),
+            Self::Double(cycle) => cycle.apply(exec, r, size),
         }
     }
 
-    fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
-        match &self.cycle {
-            AnyCycle::Single(cycle) => Lazy::Widened(cycle.factor, cycle.result()),
-            AnyCycle::Double(cycle) => Lazy::Scaled(cycle.factor, cycle.result()),
+    fn z(&self) -> Lazy<'_> {
+        match self {
+            Self::Single(cycle) => Lazy::Widened(cycle.factor, cycle.result()),
+            Self::Double(cycle) => Lazy::Scaled(cycle.factor, cycle.result()),
         }
+    }
+}
+
+impl Preconditioner for Amg {
+    fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
+        let Some(equilibration) = &mut self.equilibration else {
+            return self.cycle.apply(exec, r, size);
+        };
+        let size = equilibration.load(exec, r);
+        let rz = self.cycle.apply(exec, &equilibration.vector, size);
+        self.cycle.z().store(exec, &mut equilibration.vector);
+        rz
+    }
+
+    fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
+        self.equilibration.as_ref().map_or_else(|| self.cycle.z(), Equilibration::z)
     }
 }

@@ -1,7 +1,7 @@
 //! Interpolation from the aggregates: their indicator functions after one damped Jacobi step.
 
 use super::aggregation::NONE;
-use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::kernel::{Csr, Exec, OutOfMemory};
 
 /// ω. The textbook's 4/(3ρ) with ρ ≤ 2 is lower, but takes a quarter more steps on most problems.
 const DAMPING: f32 = 0.8;

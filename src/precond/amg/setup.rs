@@ -3,7 +3,7 @@
 use super::aggregation::{NONE, aggregate};
 use super::lap;
 use super::prolongation;
-use super::strength::{RowSizes, strong_couplings};
+use super::strength::{Profile, RowSizes, strong_couplings};
 use crate::kernel::{Csr, Exec, OutOfMemory, Triple, memory, vector};
 use crate::precond::Source;
 use crate::precond::cholesky::{Cholesky, Plan};
@@ -39,6 +39,7 @@ pub(super) struct Levels {
     /// The ℓ1 diagonal and the anchors of every level.
     pub l1: Vec<Vec<f64>>,
     pub anchors: Vec<Vec<u32>>,
+    pub finest: Vec<Profile>,
     /// The factor of the last level, unless coarsening ended because smoothing is enough there.
     pub factor: Option<Cholesky>,
     /// A lower estimate of κ(D⁻¹A), from the Rayleigh quotients of coarse functions.
@@ -54,8 +55,34 @@ struct Diagonals {
     mass: Vec<f64>,
 }
 
-/// What is decided on one level: the transfer, a guess at the coarse entries, the coarse anchors.
-type Coarsening<T> = Option<(T, usize, Vec<u32>)>;
+/// The next level down.
+pub(super) struct Coarser {
+    pub matrix: Csr<'static>,
+    pub mass: Vec<f64>,
+    pub anchors: Vec<u32>,
+}
+
+impl Transfer {
+    /// The Galerkin level below `a`, which should have about `expected` entries.
+    pub fn coarser(
+        &self,
+        exec: Exec,
+        a: &Csr,
+        fine_mass: &[f64],
+        expected: usize,
+        anchors: Vec<u32>,
+    ) -> Result<Coarser, OutOfMemory> {
+        let Self { p, r } = self;
+        let matrix = Triple { r, a, p }.product(exec, expected)?;
+        let mut mass = memory::zeroed(r.height())?;
+        exec.pass(r.height(), &mut mass[..], |rows, mass: &mut [f64]| {
+            for (i, mass) in rows.zip(mass) {
+                *mass = r.entries(i).map(|(k, weight)| f64::from(weight) * fine_mass[k]).sum();
+            }
+        });
+        Ok(Coarser { matrix, mass, anchors })
+    }
+}
 
 impl Levels {
     /// `None` if the coarsest level is indefinite, and with it the matrix.
@@ -63,46 +90,44 @@ impl Levels {
         exec: Exec,
         source: Source,
     ) -> Result<Option<(Self, Vec<Transfer>)>, OutOfMemory> {
-        Self::descend(exec, source, |_, level, strongest| choose_transfer(exec, level, strongest))
+        let mut transfers = Vec::new();
+        let levels = Self::descend(exec, source, |_, level, sizes, mass| {
+            let Some((transfer, expected, anchors)) =
+                choose_transfer(exec, level, &sizes.strongest)?
+            else {
+                return Ok(None);
+            };
+            let coarser = transfer.coarser(exec, level.matrix, mass, expected, anchors)?;
+            transfers.push(transfer);
+            Ok(Some(coarser))
+        })?;
+        Ok(levels.map(|levels| (levels, transfers)))
     }
 
-    /// The same with given transfers.
-    pub fn recompute(
+    /// Goes down until a level is small or `coarser` gives none. That sees the depth, the level, the
+    /// sizes of its rows and their mass.
+    pub fn descend(
         exec: Exec,
         source: Source,
-        transfers: &[Transfer],
-        anchors: &[Vec<u32>],
+        mut coarser: impl FnMut(
+            usize,
+            Source,
+            &RowSizes,
+            &[f64],
+        ) -> Result<Option<Coarser>, OutOfMemory>,
     ) -> Result<Option<Self>, OutOfMemory> {
-        let known = |depth: usize, level: Source, _: &[f64]| {
-            let expected = level.matrix.nonzeros();
-            Ok(transfers
-                .get(depth)
-                .map(|transfer| (transfer, expected, anchors[depth + 1].clone())))
-        };
-        Ok(Self::descend(exec, source, known)?.map(|(levels, _)| levels))
-    }
-
-    fn descend<T: std::borrow::Borrow<Transfer>>(
-        exec: Exec,
-        source: Source,
-        mut transfer_of: impl FnMut(usize, Source, &[f64]) -> Result<Coarsening<T>, OutOfMemory>,
-    ) -> Result<Option<(Self, Vec<T>)>, OutOfMemory> {
         let anchors = vec![source.anchors.to_vec()];
         let mut levels = Self { anchors, least: f64::INFINITY, ..Self::default() };
-        let (mut transfers, mut below) = (Vec::new(), None::<Diagonals>);
+        let mut below = None::<Diagonals>;
         loop {
-            let depth = transfers.len();
+            let depth = levels.coarse.len();
             let matrix = levels.coarse.last().unwrap_or(source.matrix);
             let diagonal = below.as_ref().map_or(source.diagonal, |below| &below.diagonal);
             let mass = below.as_ref().map_or(source.diagonal, |below| &below.mass);
             let level = Source { matrix, diagonal, anchors: &levels.anchors[depth] };
-            let RowSizes { l1, strongest } = RowSizes::of(exec, matrix, diagonal)?;
-            let (least, greatest) = vector::extremes(exec, &l1);
-            (levels.least, levels.greatest) =
-                (levels.least.min(least), levels.greatest.max(greatest));
-            levels.l1.push(l1);
+            let sizes = RowSizes::of(exec, matrix, diagonal)?;
             lap("sizes");
-
+            let mut next = None;
             if matrix.height() <= COARSEST_ROWS {
                 let Some(mut factor) = Plan::new(exec, level)?.factor(&SHIFTS)? else {
                     return Ok(None);
@@ -110,25 +135,26 @@ impl Levels {
                 let response = factor.solve(|b| b.copy_from_slice(mass));
                 levels.condition = levels.condition.max(vector::max_abs(exec, response));
                 levels.factor = Some(factor);
-                lap("factor");
-                break;
+            } else {
+                next = coarser(depth, level, &sizes, mass)?;
             }
-            let Some((transfer, expected, anchors)) = transfer_of(depth, level, &strongest)? else {
-                break;
-            };
-            let Transfer { p, r } = transfer.borrow();
-            let coarse = Triple { r, a: matrix, p }.product(exec, expected)?;
-            lap("rap");
-            let diagonals = Diagonals::of(exec, &coarse, r, mass, &anchors)?;
+            lap("coarser");
+            let (least, greatest) = vector::extremes(exec, &sizes.l1);
+            (levels.least, levels.greatest) =
+                (levels.least.min(least), levels.greatest.max(greatest));
+            levels.l1.push(sizes.l1);
+            if depth == 0 {
+                levels.finest = sizes.profile;
+            }
+
+            let Some(Coarser { matrix, mass, anchors }) = next else { return Ok(Some(levels)) };
+            let diagonals = Diagonals::of(exec, &matrix, mass, &anchors)?;
             let ratios = diagonals.mass.iter().zip(&diagonals.diagonal).map(|(mass, d)| mass / d);
             levels.condition = ratios.fold(levels.condition, f64::max);
-            lap("mass");
             below = Some(diagonals);
-            levels.coarse.push(coarse);
+            levels.coarse.push(matrix);
             levels.anchors.push(anchors);
-            transfers.push(transfer);
         }
-        Ok(Some((levels, transfers)))
     }
 
     pub fn suits_single_precision(&self) -> bool {
@@ -136,12 +162,13 @@ impl Levels {
     }
 }
 
-/// `None` where there is nothing to coarsen.
+/// The transfer, a guess at the coarse entries, and the coarse anchors; `None` where there is
+/// nothing to coarsen.
 fn choose_transfer(
     exec: Exec,
     level: Source,
     strongest: &[f64],
-) -> Result<Coarsening<Transfer>, OutOfMemory> {
+) -> Result<Option<(Transfer, usize, Vec<u32>)>, OutOfMemory> {
     let a = level.matrix;
     let strong = strong_couplings(exec, a, strongest)?;
     lap("strong");
@@ -170,21 +197,12 @@ fn choose_transfer(
 }
 
 impl Diagonals {
-    fn of(
-        exec: Exec,
-        coarse: &Csr,
-        r: &Csr<f32>,
-        fine_mass: &[f64],
-        anchors: &[u32],
-    ) -> Result<Self, OutOfMemory> {
-        let n = coarse.height();
-        let (mut diagonal, mut mass) = (memory::zeroed(n)?, memory::zeroed(n)?);
-        let out = (&mut diagonal[..], &mut mass[..]);
-        exec.pass(n, out, |rows, (diagonal, mass): (&mut [f64], &mut [f64])| {
-            for ((i, diagonal), mass) in rows.zip(diagonal).zip(mass) {
-                *mass = r.entries(i).map(|(k, weight)| f64::from(weight) * fine_mass[k]).sum();
+    fn of(exec: Exec, coarse: &Csr, mass: Vec<f64>, anchors: &[u32]) -> Result<Self, OutOfMemory> {
+        let mut diagonal = memory::zeroed(coarse.height())?;
+        exec.pass(coarse.height(), &mut diagonal[..], |rows, diagonal: &mut [f64]| {
+            for (i, diagonal) in rows.zip(diagonal) {
                 let own = coarse.entries(i).find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1);
-                *diagonal = own.abs().max(DIAGONAL_NOISE * *mass);
+                *diagonal = own.abs().max(DIAGONAL_NOISE * mass[i]);
             }
         });
         // A floating component that has shrunk to one row has only noise left on its diagonal.

@@ -19,28 +19,57 @@ pub(crate) struct RowSizes {
     pub l1: Vec<f64>,
     /// maxⱼ(−aᵢⱼ), or infinity where the row needs no coarsening, so that nothing is strong for it.
     pub strongest: Vec<f64>,
+    pub profile: Vec<Profile>,
 }
+
+/// Two logarithms by which a refresh tells how a row's couplings have changed: their size, which is
+/// their sum, and their shape, which is their geometric mean over their sum.
+pub(crate) type Profile = [f32; 2];
 
 impl RowSizes {
     /// The sizes of A with `diagonal` in place of its own.
     pub fn of(exec: Exec, a: &Csr, diagonal: &[f64]) -> Result<Self, OutOfMemory> {
-        let (mut l1, mut strongest) = (memory::zeroed(a.height())?, memory::zeroed(a.height())?);
-        let out = (&mut l1[..], &mut strongest[..]);
-        exec.pass(a.height(), out, |rows, (l1, strongest): (&mut [f64], &mut [f64])| {
-            for ((i, l1), strongest) in rows.zip(l1).zip(strongest) {
-                let (mut size, mut least) = (0.0, 0.0);
-                for (j, value) in a.entries(i) {
-                    let off = masked(value, j != i);
-                    size += off.abs();
-                    least = if off < least { off } else { least };
+        let n = a.height();
+        let (mut l1, mut strongest) = (memory::zeroed(n)?, memory::zeroed(n)?);
+        let mut profile = memory::zeroed(n)?;
+        let out = ((&mut l1[..], &mut strongest[..]), &mut profile[..]);
+        exec.pass(
+            n,
+            out,
+            |rows, ((l1, strongest), profile): ((&mut [f64], &mut [f64]), &mut [Profile])| {
+                for (((i, l1), strongest), profile) in rows.zip(l1).zip(strongest).zip(profile) {
+                    let (mut size, mut least, mut logarithms, mut count) = (0.0, 0.0, 0, 0_u32);
+                    for (j, value) in a.entries(i) {
+                        let off = masked(value, j != i);
+                        size += off.abs();
+                        least = if off < least { off } else { least };
+                        logarithms += rough_log2(off);
+                        count += u32::from(off != 0.0);
+                    }
+                    *l1 = size + diagonal[i];
+                    let coarsens = least < 0.0 && size >= NEEDS_COARSENING * diagonal[i];
+                    *strongest = if coarsens { -least } else { f64::INFINITY };
+                    let mean = logarithms as f32 / count.max(1) as f32;
+                    *profile = [log2(size), (mean - rough_log2(size) as f32) / 4096.0];
                 }
-                *l1 = size + diagonal[i];
-                let coarsens = least < 0.0 && size >= NEEDS_COARSENING * diagonal[i];
-                *strongest = if coarsens { -least } else { f64::INFINITY };
-            }
-        });
-        Ok(Self { l1, strongest })
+            },
+        );
+        Ok(Self { l1, strongest, profile })
     }
+}
+
+/// About 4096·(log₂|value| + 1023), read from the bits.
+#[inline(always)]
+fn rough_log2(value: f64) -> i64 {
+    (value.abs().to_bits() >> 40) as i64
+}
+
+/// log₂|value| within 0.01.
+#[inline(always)]
+fn log2(value: f64) -> f32 {
+    let rough = rough_log2(value) - (1023 << 12);
+    let fraction = (rough & 4095) as f32 / 4096.0;
+    rough as f32 / 4096.0 + 0.346 * fraction * (1.0 - fraction)
 }
 
 /// The strong couplings, as the weights of an undamped Jacobi step on the filtered matrix: weak

@@ -1,0 +1,169 @@
+//! Units, signs, boundary conditions and symmetry as simulations produce them.
+
+use sqrtk::{Error, Preconditioner, Solver, Status};
+
+use crate::support::*;
+
+const SIDE: usize = 30;
+const N: usize = SIDE * SIDE;
+
+fn on_wall(i: usize) -> bool {
+    [i % SIDE, i / SIDE].iter().any(|&k| k == 0 || k == SIDE - 1)
+}
+
+/// A harmonic function that the five-point stencil reproduces exactly.
+fn saddle() -> Vec<f64> {
+    (0..N).map(|i| 5.0 + ((i % SIDE).pow(2) as f64 - (i / SIDE).pow(2) as f64) / 900.0).collect()
+}
+
+#[test]
+fn any_units_and_either_sign_take_the_usual_steps() {
+    let (a, x) = (grid(2, SIDE), noise(N, 1));
+    for kind in EVERY {
+        let usual = solved(&with(kind), &a, &times(&a, &x)).1.iterations();
+        for (of_a, of_x) in [
+            (1.0, 1e-200),
+            (1.0, 1e200),
+            (1e-200, 1.0),
+            (1e200, 1.0),
+            (-1.0, 1.0),
+            (-1e-150, 1e290),
+            (1e307, 0.1),
+        ] {
+            let a = mapped(&a, |_, _, value| of_a * value);
+            let expected: Vec<f64> = x.iter().map(|x| of_x * x).collect();
+            let (found, report) = solved(&with(kind), &a, &times(&a, &expected));
+            assert!(distance(&found, &expected) < 1e-5, "{of_a:e}, {of_x:e}: {report}");
+            assert!(report.iterations().abs_diff(usual) <= 2, "{of_a:e}, {of_x:e}: {report}");
+        }
+    }
+}
+
+#[test]
+fn a_solution_beyond_the_range_of_a_double_is_not_called_converged() {
+    for (of_a, of_b) in [(1e-200, 1e200), (1e200, 1e-200)] {
+        let (_, report) =
+            run(&Solver::builder(), &mapped(&grid(1, 5), |_, _, v| of_a * v), &[of_b; 5]);
+        assert!(report.status() == Status::AccuracyLimit && mentions(&report, "range"), "{report}");
+    }
+}
+
+#[test]
+fn rows_in_different_units_are_each_solved() {
+    let exponents = noise(N, 2);
+    let random: Vec<f64> = exponents.iter().map(|e| 10_f64.powf(12.0 * e)).collect();
+    let halves: Vec<f64> = (0..N).map(|i| if i < N / 2 { 1e-40 } else { 1e40 }).collect();
+    for units in [random, halves] {
+        let a = mapped(&grid(2, SIDE), |i, j, value| value * (units[i] * units[j]));
+        let y = noise(N, 1);
+        let b = times(&a, &y.iter().zip(&units).map(|(y, unit)| y / unit).collect::<Vec<_>>());
+        for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+            let (x, report) = solved(&with(kind), &a, &b);
+            let found: Vec<f64> = x.iter().zip(&units).map(|(x, unit)| x * unit).collect();
+            assert!(distance(&found, &y) < 1e-4, "{:e}: {report}", distance(&found, &y));
+        }
+    }
+}
+
+#[test]
+fn an_uncoupled_block_in_small_units_is_solved_too() {
+    let small = grid(2, SIDE);
+    let a = assemble(
+        N + 2,
+        entries(&small).chain(
+            [(0, 0, 2.0), (0, 1, -1.0), (1, 0, -1.0), (1, 1, 2.0)]
+                .map(|(i, j, v)| (N + i, N + j, 1e12 * v)),
+        ),
+    );
+    let expected = noise(N + 2, 1);
+    for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+        let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
+        assert!(distance(&x, &expected) < 1e-3, "{report}");
+    }
+}
+
+#[test]
+fn dirichlet_rows_leave_the_interior_right() {
+    let expected = saddle();
+    // The interior's scale, the fixed rows' diagonal, and whether those rows keep their couplings.
+    let styles = [
+        (1.0, 1.0, false),
+        (-1.0, 1.0, false),
+        (1e-12, 1.0, false),
+        (1.0, 1e30, false),
+        (1.0, 1e30, true),
+        (1.0, 1e11, true),
+        (-1.0, -1e200, true),
+    ];
+    for (interior, diagonal, is_penalty) in styles {
+        let a = mapped(&grid(2, SIDE), |i, j, value| match () {
+            () if on_wall(i) && i == j => diagonal,
+            () if on_wall(i) && !is_penalty => 0.0,
+            () => interior * value,
+        });
+        let b: Vec<f64> =
+            (0..N).map(|i| if on_wall(i) { diagonal * expected[i] } else { 0.0 }).collect();
+        for kind in EVERY {
+            let (mut x, report) = solved(&with(kind), &a, &b);
+            assert!(distance(&x, &expected) < 1e-6, "{interior:e}, {diagonal:e}: {report}");
+            assert!(mentions(&report, if is_penalty { "penalty" } else { "lone diagonal" }));
+
+            x.iter_mut().for_each(|x| *x *= 1.01);
+            let warm = with(kind).build(&a).unwrap().solve_from(&b, &mut x).unwrap();
+            assert!(warm.converged() && distance(&x, &expected) < 1e-6, "{warm}");
+            assert!(warm.iterations() <= report.iterations() + 1, "{warm}");
+        }
+    }
+}
+
+#[test]
+fn a_mild_penalty_is_solved_as_written() {
+    let a = mapped(&grid(2, 12), |i, j, value| if i == j && i < 12 { 1e5 } else { value });
+    let b: Vec<f64> = (0..144).map(|i| if i < 12 { 1e5 } else { 0.0 }).collect();
+    for kind in EVERY {
+        assert!(distance(&solved(&with(kind), &a, &b).0, &dense_solve(&a, &b)) < 1e-7);
+    }
+}
+
+#[test]
+fn fixed_rows_survive_renumbering() {
+    let a = shuffled(&mapped(&grid(2, 250), |i, j, value| match i % 250 {
+        0 => f64::from(u8::from(i == j)),
+        249 if i == j => 1e25,
+        _ => value,
+    }));
+    let expected = noise(a.rows(), 1);
+    let (x, report) = solved(&Solver::builder(), &a, &times(&a, &expected));
+    assert!(distance(&x, &expected) < 1e-5 && mentions(&report, "renumbered"), "{report}");
+    assert!(report.iterations() <= 16, "{report}");
+}
+
+#[test]
+fn symmetry_is_checked_but_for_the_last_digits() {
+    let nudged =
+        |by: f64| mapped(&grid(1, 4), |i, j, v| if (i, j) == (1, 2) { v * (1.0 + by) } else { v });
+    assert!(mentions(
+        &solved(&Solver::builder(), &nudged(4e-16), &[1.0; 4]).1,
+        "symmetric only to"
+    ));
+    for by in [1e-5, -1.0, -2.0] {
+        let error = Solver::new(&nudged(by)).unwrap_err();
+        assert!(
+            matches!(error, Error::NotSymmetric { row: 1, column: 2, mirrored: -1.0, .. }),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_lone_triangle_needs_the_mirror() {
+    let (full, b) = (grid(2, 5), noise(25, 1));
+    for lower in [true, false] {
+        let half = assemble(25, entries(&full).filter(|&(i, j, _)| i == j || (j < i) == lower));
+        assert!(
+            matches!(Solver::new(&half), Err(Error::OneTriangle { lower: found }) if found == lower)
+        );
+        let (x, report) = run(&Solver::builder().mirror(true), &half, &b);
+        assert!(distance(&x, &dense_solve(&full, &b)) < 1e-7 && mentions(&report, "mirrored"));
+    }
+}
