@@ -79,10 +79,6 @@ impl<'a, T: Real> Csr<'a, T> {
         columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
     }
 
-    pub fn bytes(&self) -> usize {
-        size_of_val(self.offsets()) + size_of_val(self.columns()) + size_of_val(self.values())
-    }
-
     /// The same pattern with other values.
     pub fn with_values(self, values: Vec<T>) -> Self {
         Self::new(self.width, self.offsets, self.columns, values)

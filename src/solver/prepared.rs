@@ -10,7 +10,7 @@ use crate::kernel::{Csr, Exec, Layout, memory, vector};
 use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::{Analysis, Transform, analyse};
 use crate::precond::Source;
-use crate::precond::amg::{Precision, lap};
+use crate::precond::amg::Precision;
 use crate::{Error, MatrixRef};
 
 /// Diagonals that differ by more than this are rows in different units.
@@ -92,11 +92,8 @@ pub(super) enum Complaint {
 
 impl Prepared {
     pub fn new(exec: Exec, matrix: MatrixRef, options: &Builder) -> Result<Self, Error> {
-        lap("start");
         let analysis = analyse(exec, matrix, &options.wishes, None)?;
-        lap("analyse");
         Self::from_analysis(exec, analysis, |working| {
-            lap("layout");
             Preconditioning::new(exec, options.wanted(), working)
         })
     }
@@ -139,9 +136,7 @@ impl Prepared {
         options: &Builder,
         asked: Reuse,
     ) -> Result<Reuse, Error> {
-        lap("start");
         let analysis = analyse(exec, matrix, &options.wishes, Some(&self.transform))?;
-        lap("analyse");
         let old = &mut self.preconditioning;
         let mut done = match (asked, auto::refresh_steps(&old.built, &self.layout)) {
             _ if old.defect.is_some() || !analysis.transform.is_like(&self.transform) => {
@@ -151,7 +146,6 @@ impl Prepared {
             (asked, _) => asked,
         };
         let renew = |working: Working| {
-            lap("layout");
             // Should memory run out, the solver goes on with the old matrix and no preconditioner.
             let mut kept = std::mem::replace(old, Preconditioning::of(Built::NOTHING));
             if done == Reuse::Refresh && !kept.built.refresh(exec, working)? {
@@ -175,7 +169,6 @@ impl Prepared {
             Ok(kept)
         };
         *self = Self::from_analysis(exec, analysis, renew)?;
-        lap("renew");
         Ok(done)
     }
 

@@ -133,6 +133,11 @@ impl<T: Real> Layout<T> {
         Ok(Layout { height, width, nonzeros, tiles_per_part, parts })
     }
 
+    /// Frees the entries, leaving a matrix with no rows.
+    pub fn clear(&mut self) {
+        (self.height, self.nonzeros, self.parts) = (0, 0, Vec::new());
+    }
+
     pub fn height(&self) -> usize {
         self.height
     }

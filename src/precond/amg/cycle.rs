@@ -5,7 +5,6 @@
 use std::mem::swap;
 
 use super::hierarchy::{Hierarchy, LevelSize};
-use super::lap;
 use super::setup::{Levels, Transfer};
 use super::smoother::{self, Smoother};
 use crate::kernel::{Buffer, Csr, Exec, Layout, OutOfMemory, Real, vector};
@@ -51,10 +50,8 @@ impl<T: Real> Cycle<T> {
             Ok([lay_out(p)?, lay_out(r)?])
         };
         let transfers = transfers.into_iter().map(lay_out).collect::<Result<_, _>>()?;
-        lap("lay-pr");
         let mut cycle = Self { levels: vec![], transfers, coarsest: None, scale: 1.0, factor: 1.0 };
         cycle.refresh(exec, fine, levels)?;
-        lap("lay-a");
         Ok(cycle)
     }
 
@@ -66,10 +63,12 @@ impl<T: Real> Cycle<T> {
         levels: Levels,
     ) -> Result<(), OutOfMemory> {
         let scale = LEAST_DIAGONAL * vector::unit_scale(levels.least);
+        // Freed first, so that the new matrices get pages that are already in use.
+        self.levels.iter_mut().for_each(|level| level.a.clear());
         let coarse = levels.coarse.into_iter().map(|a| Layout::scaled(exec, &a, scale));
         let layouts = std::iter::once(fine.convert(exec, scale)).chain(coarse);
-        let layouts: Vec<_> = layouts.collect::<Result<_, _>>()?;
-        for (depth, (a, l1)) in layouts.into_iter().zip(levels.l1).enumerate() {
+        for (depth, (a, l1)) in layouts.zip(levels.l1).enumerate() {
+            let a = a?;
             if let Some(level) = self.levels.get_mut(depth) {
                 level.a = a;
             } else {

@@ -24,21 +24,6 @@ use crate::kernel::vector::Lazy;
 use crate::kernel::{Exec, Layout, OutOfMemory, memory};
 use crate::method::Preconditioner;
 
-pub(crate) fn lap(name: &str) {
-    use std::time::Instant;
-    static LAST: std::sync::Mutex<Option<Instant>> = std::sync::Mutex::new(None);
-    if std::env::var_os("LAPS").is_some() {
-        let ms = LAST
-            .lock()
-            .unwrap()
-            .replace(Instant::now())
-            .map_or(0.0, |t| t.elapsed().as_secs_f64() * 1e3);
-        if ms > 0.7 {
-            eprint!("{name}:{ms:.1} ");
-        }
-    }
-}
-
 /// The precision that a cycle may run in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Precision {

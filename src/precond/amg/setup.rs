@@ -1,7 +1,6 @@
 //! Coarsening a matrix level by level, in `f64`.
 
 use super::aggregation::{NONE, aggregate};
-use super::lap;
 use super::prolongation;
 use super::strength::{Profile, RowSizes, strong_couplings};
 use crate::kernel::{Csr, Exec, OutOfMemory, Triple, memory, vector};
@@ -126,7 +125,6 @@ impl Levels {
             let mass = below.as_ref().map_or(source.diagonal, |below| &below.mass);
             let level = Source { matrix, diagonal, anchors: &levels.anchors[depth] };
             let sizes = RowSizes::of(exec, matrix, diagonal)?;
-            lap("sizes");
             let mut next = None;
             if matrix.height() <= COARSEST_ROWS {
                 let Some(mut factor) = Plan::new(exec, level)?.factor(&SHIFTS)? else {
@@ -138,7 +136,6 @@ impl Levels {
             } else {
                 next = coarser(depth, level, &sizes, mass)?;
             }
-            lap("coarser");
             let (least, greatest) = vector::extremes(exec, &sizes.l1);
             (levels.least, levels.greatest) =
                 (levels.least.min(least), levels.greatest.max(greatest));
@@ -171,18 +168,13 @@ fn choose_transfer(
 ) -> Result<Option<(Transfer, usize, Vec<u32>)>, OutOfMemory> {
     let a = level.matrix;
     let strong = strong_couplings(exec, a, strongest)?;
-    lap("strong");
     let aggregates = aggregate(exec, &strong)?;
-    lap("agg");
     if aggregates.count == 0 {
         return Ok(None);
     }
     let with_estimate = |p: Csr<'static, f32>| -> Result<_, OutOfMemory> {
-        lap("p");
         let r = p.transpose(exec)?;
-        lap("transpose");
         let expected = Triple { r: &r, a, p: &p }.estimate_nonzeros()?;
-        lap("estimate");
         Ok((Transfer { p, r }, expected))
     };
     let p = prolongation::smoothed(exec, &strong, &aggregates.of_row, aggregates.count)?;
