@@ -29,6 +29,9 @@ impl Solver {
         let work = self.work();
         let Self { options, workers, prepared, method, vectors } = self;
         let found = workers.run(work, |exec| {
+            if let Some(bounds) = out_of_range(exec, prepared) {
+                return Ok(Some(in_callers_terms(bounds, &prepared.transform)));
+            }
             let mut outer = Vectors::new(prepared.transform.n)?;
             let Some(mut spectrum) = direct(exec, prepared, &mut outer) else { return Ok(None) };
             if !spectrum.least.is_settled {
@@ -75,6 +78,14 @@ impl Solver {
 
 fn top_is_settled(found: &Findings) -> bool {
     Estimate::greatest(found).is_settled
+}
+
+/// The extreme diagonals as bounds, if they are so far apart that Lanczos would overflow.
+fn out_of_range(exec: Exec, prepared: &Prepared) -> Option<Spectrum> {
+    let (low, high) = vector::extremes(exec, &prepared.diagonal);
+    let [least, greatest] = [low, high].map(|value| Estimate { value, is_settled: false });
+    let applies = high / low > 1e250 && prepared.preconditioning.defect.is_none();
+    applies.then_some(Spectrum { least, greatest, nullity: 0 })
 }
 
 /// Lanczos on the working matrix, until its greatest eigenvalue has settled.

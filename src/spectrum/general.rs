@@ -106,8 +106,9 @@ fn with_rows(
 
 /// As many steps as take a second or two.
 fn probe_for(a: &Csr) -> Probe {
-    const ENTRIES: usize = 2_000_000_000;
-    Probe::new((ENTRIES / (a.nonzeros() + 5 * (a.height() + a.width()))).max(100))
+    const ENTRIES: u64 = 4_000_000_000;
+    let step = a.nonzeros() + 5 * (a.height() + a.width());
+    Probe::new((ENTRIES / step as u64).max(100) as usize)
 }
 
 /// A + σI.

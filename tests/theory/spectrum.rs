@@ -133,6 +133,8 @@ fn degenerate_and_bad_matrices() {
         assert_eq!(eigenvalues(&zero).unwrap().greatest().value(), 0.0);
         assert_eq!(singular_values(&zero).unwrap().condition().value(), f64::INFINITY);
     }
+    let vast = spectrum(&tabulate((2, 2), |i, j| [1e-300, 0.0, 1e300][i + j])).unwrap();
+    assert_eq!((vast.least().value(), vast.greatest().value()), (1e-300, 1e300));
     let rank_one = singular_values(&tabulate((4, 3), |i, _| i as f64)).unwrap();
     assert_near(rank_one.greatest().value(), 42_f64.sqrt(), 1e-6);
     assert!(!rank_one.condition().is_settled() && rank_one.condition().value() > 1e6);

@@ -150,8 +150,13 @@ impl Diagnosis {
 
     /// The κ that the methods feel, which leaves out a known null space.
     pub fn effective_condition(&self) -> Option<Estimate> {
-        let is_solvable = self.trial.is_some() && self.definiteness != Definiteness::Indefinite;
-        self.eigenvalues.filter(|_| is_solvable).map(|found| found.condition())
+        let condition = self.trial.as_ref().and(self.eigenvalues)?.condition();
+        match self.definiteness {
+            Definiteness::Indefinite => None,
+            // The least eigenvalue found may be one more zero.
+            Definiteness::Semidefinite { .. } if !condition.is_settled() => None,
+            _ => Some(condition),
+        }
     }
 }
 

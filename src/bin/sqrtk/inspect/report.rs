@@ -118,9 +118,10 @@ impl Account<'_> {
         }
         let condition = match (self.diagnosis.condition(), self.diagnosis.effective_condition()) {
             (Some(kappa), _) => bounded("at least", kappa),
-            (None, Some(kappa)) if self.nullity().is_some() => {
+            (None, Some(kappa)) if self.nullity() > Some(0) => {
                 format!("infinite; {} without the null space", bounded("at least", kappa))
             }
+            _ if self.nullity() == Some(0) => "beyond the range of a double".into(),
             _ => "infinite".into(),
         };
         rows.row("condition κ", condition);

@@ -27,11 +27,12 @@ const MARKERS: [(u32, f64, f64); 5] =
 pub enum Stroke {
     Line,
     Thin,
-    /// Shows on both sides of a line that is drawn over it.
-    Wide,
+    /// A line with short gaps, through which another beneath it shows.
+    Beaded,
     Dashed,
     /// A line with a marker at each point.
     Marked,
+    Markers,
     /// A cross at each point, and no line.
     Crosses,
 }
@@ -49,17 +50,17 @@ impl Pen {
     pub(super) fn draw(self, area: &Area, points: &[(i32, i32)]) -> Drawn {
         let style = |width: f64| self.colour().stroke_width((width * f64::from(ZOOM)) as u32);
         let line = |points: &[_], width| area.draw(&PathElement::new(points, style(width)));
+        let dashes = |on: i32, off: i32, width| {
+            area.draw(&DashedPathElement::new(points.to_vec(), on * ZOOM, off * ZOOM, style(width)))
+        };
+        let markers = || points.iter().try_for_each(|&point| line(&self.marker(point), 1.75));
         match self.1 {
             Stroke::Line => line(points, 2.0),
-            Stroke::Wide => line(points, 4.5),
+            Stroke::Beaded => dashes(9, 9, 2.25),
             Stroke::Thin => line(points, 1.0),
-            Stroke::Dashed => {
-                area.draw(&DashedPathElement::new(points.to_vec(), 6 * ZOOM, 4 * ZOOM, style(1.25)))
-            }
-            Stroke::Marked => {
-                line(points, 1.75)?;
-                points.iter().try_for_each(|&point| line(&self.marker(point), 1.75))
-            }
+            Stroke::Dashed => dashes(5, 4, 1.25),
+            Stroke::Markers => markers(),
+            Stroke::Marked => line(points, 1.75).and(markers()),
             Stroke::Crosses => {
                 points.iter().try_for_each(|&at| area.draw(&Cross::new(at, 5 * ZOOM, style(2.0))))
             }

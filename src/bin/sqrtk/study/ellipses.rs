@@ -14,7 +14,7 @@ const TILT: f64 = 0.45;
 
 /// Half the width and height of what is shown, and the pixels to a unit on both axes.
 const REACH: (f64, f64) = (1.1, 0.95);
-const PIXELS: f64 = 190.0;
+const PIXELS: f64 = 175.0;
 
 /// The paths end when the residual has fallen by this factor.
 const FALL: f64 = 1e-3;

@@ -24,7 +24,7 @@ pub fn steps_against_kappa(study: &Study) -> Figure {
         let ended = |well| series.rows.iter().filter(move |row| row.is_complete() == well);
         panel.draw(pen(Stroke::Dashed), series.rows.iter().map(predicted));
         panel.draw(line(number), ended(true).map(measured));
-        panel.draw(pen(Stroke::Marked), ended(true).map(measured));
+        panel.draw(pen(Stroke::Markers), ended(true).map(measured));
         panel.draw(pen(Stroke::Crosses), ended(false).map(measured));
         let slope = series.exponent().map_or(String::new(), |slope| format!(", slope {slope:.2}"));
         legend.push((pen(Stroke::Marked), format!("{}{slope}", series.label)));
@@ -84,9 +84,9 @@ fn error_panel(study: &Study, index: usize) -> Panel {
     panel
 }
 
-/// The first series is wide, since by default the second runs right on top of it.
+/// The second series has gaps, since by default it runs right on top of the first.
 fn line(number: usize) -> Pen {
-    Pen(Some(number), if number == 0 { Stroke::Wide } else { Stroke::Line })
+    Pen(Some(number), if number == 1 { Stroke::Beaded } else { Stroke::Line })
 }
 
 /// Cuts the last step of a curve where it crosses `floor` on logarithmic axes.
