@@ -1,6 +1,6 @@
 //! The time of each method against the condition number, on matrices of one size and pattern.
 
-use criterion::{BenchmarkId, Criterion, SamplingMode, criterion_group, criterion_main};
+use criterion::{BenchmarkId, Criterion, SamplingMode};
 use sqrtk::gallery::{Spread, conditioned, random_vector};
 use sqrtk::{Method, Preconditioner, Solver};
 
@@ -24,5 +24,8 @@ fn against_kappa(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, against_kappa);
-criterion_main!(benches);
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    against_kappa(&mut criterion);
+    criterion.final_summary();
+}

@@ -27,6 +27,15 @@ pub fn json(object: &serde_json::Value) -> Result<(), Failure> {
     line(format_args!("{object:#}"))
 }
 
+/// Prints a summary, on standard error if a file has taken standard output.
+pub fn summary(text: impl Display, stdout_is_taken: bool) -> Result<(), Failure> {
+    if stdout_is_taken {
+        aside(text);
+        return Ok(());
+    }
+    line(text)
+}
+
 pub fn input_name(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }

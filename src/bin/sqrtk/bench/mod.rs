@@ -114,10 +114,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     }
     if args.format.json {
         print::json(&account.json())?;
-    } else if stdout_is_taken {
-        print::aside(account.text());
     } else {
-        print::line(account.text())?;
+        print::summary(account.text(), stdout_is_taken)?;
     }
     Ok(Outcome::from_converged(account.rows.iter().all(|row| row.report.converged())))
 }

@@ -59,10 +59,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     let account = Account { args, matrix: &matrix, structure, diagnosis, notes };
     if args.format.json {
         print::json(&account.json())?;
-    } else if stdout_is_taken {
-        print::aside(account.text());
     } else {
-        print::line(account.text())?;
+        print::summary(account.text(), stdout_is_taken)?;
     }
     Ok(Outcome::Success)
 }

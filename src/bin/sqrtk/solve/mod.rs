@@ -121,10 +121,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     interrupt::disarm();
     if args.format.json {
         print::json(&account.json(args))?;
-    } else if stdout_is_taken {
-        print::aside(account.text(args));
     } else {
-        print::line(account.text(args))?;
+        print::summary(account.text(args), stdout_is_taken)?;
     }
     Ok(Outcome::from_converged(account.runs.iter().all(|run| run.report.converged())))
 }
