@@ -89,7 +89,8 @@ pub(super) fn verdict<M: Model>(
             return Ok(Status::Converged);
         }
     }
-    if status != Status::MaxIterations || M::RESIDUAL != Residual::Gradient {
+    let fell_short = matches!(status, Status::MaxIterations | Status::AccuracyLimit);
+    if !fell_short || M::RESIDUAL != Residual::Gradient {
         return Ok(status);
     }
     // Short steps down an endless slope would never reach the horizon.

@@ -66,12 +66,4 @@ impl Design {
     pub(super) fn work(&self) -> usize {
         self.nonzeros() + self.rows.height() + self.rows.width()
     }
-
-    /// r = b − Ax and c = Aᵀr. Returns ‖r‖.
-    pub(super) fn residuals(&self, exec: Exec, b: &[f64], x: &[f64], out: [&mut [f64]; 2]) -> f64 {
-        let [r, c] = out;
-        self.rows.residual(exec, b, x, r);
-        self.columns.multiply(exec, r, c);
-        vector::norm(exec, r)
-    }
 }

@@ -3,11 +3,14 @@
 //! Three things spare it constants and tuning: the step is shortened when it meets more curvature
 //! than it allows for; the momentum restarts when it points uphill (O'Donoghue and Candès, 2015);
 //! and the weight comes down to λ in stages, so that the iterates stay sparse. Each step computes
-//! r = b − Ax and Aᵀr anew, so every test is on true figures.
+//! r = b − Ax and Aᵀr anew, so every test is on true figures. A run that proves long takes turns
+//! with CG on the entries that are not zero.
 
+use super::face::Face;
+use super::iterate::{Figures, Iterate};
 use super::{FitReport, Task};
 use crate::Error;
-use crate::kernel::{BLOCK, memory, vector};
+use crate::kernel::{memory, vector};
 use crate::minimize::Status;
 use crate::minimize::nesterov::Momentum;
 use crate::minimize::proximal::shrink;
@@ -23,56 +26,9 @@ const NEGLIGIBLE: f64 = 1e-14;
 /// The run has stalled after this many such steps without a better gap.
 const PATIENCE: usize = 100;
 
-/// An x with c = Aᵀr and ‖r‖.
-struct Iterate {
-    x: Vec<f64>,
-    c: Vec<f64>,
-    misfit: f64,
-}
-
-/// How far an iterate is from the minimum for one weight.
-#[derive(Clone, Copy, Debug)]
-struct Figures {
-    penalty: f64,
-    gap: f64,
-    /// The greatest distance of a cⱼ from λ∂|xⱼ|, over λ.
-    optimality: f64,
-}
-
-impl Iterate {
-    fn new(task: &Task, x: &[f64], r: &mut [f64]) -> Result<Self, Error> {
-        let (x, mut c) = (memory::collect(x.iter().copied())?, memory::zeroed(x.len())?);
-        let misfit = task.a.residuals(task.exec, &task.b, &x, [r, &mut c]);
-        Ok(Self { x, c, misfit })
-    }
-
-    /// The dual point is sr, with s ≤ 1 such that ‖sc‖∞ ≤ λ. Its gap is a sum of terms that are
-    /// not negative, so nothing large cancels: ½(1 − s)²‖r‖² + Σ λ|xⱼ| − s·cⱼxⱼ.
-    fn figures(&self, task: &Task, lambda: f64) -> Figures {
-        let s = (lambda / vector::max_abs(task.exec, &self.c)).min(1.0);
-        let block = |rows: std::ops::Range<usize>, ()| {
-            let (x, c) = (&self.x[rows.clone()], &self.c[rows]);
-            let off = |(&x, &c): (&f64, &f64)| {
-                if x == 0.0 { c.abs() - lambda } else { (c - lambda.copysign(x)).abs() }
-            };
-            let gap = vector::lane_sum(x, c, |x, c| lambda * x.abs() - s * c * x);
-            let size = vector::lane_sum(x, x, |x, _| x.abs());
-            [size, gap, x.iter().zip(c).map(off).fold(0.0, f64::max)]
-        };
-        let merge = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1] + b[1], a[2].max(b[2])];
-        let [size, gap, worst] = task.exec.reduce(0..self.x.len(), BLOCK, (), &block, &merge);
-        let gap = gap.abs() + 0.5 * ((1.0 - s) * self.misfit).powi(2);
-        Figures { penalty: lambda * size, gap, optimality: worst / lambda }
-    }
-}
-
-impl Figures {
-    /// Whether the gap meets the tolerance relative to `reference`, and the conditions theirs.
-    fn meet(&self, task: &Task, reference: f64) -> bool {
-        (task.atol > 0.0 && self.gap / task.unit / task.unit <= task.atol)
-            || (self.gap <= task.rtol * reference && self.optimality <= task.rtol.sqrt())
-    }
-}
+/// Proximal steps between two turns of CG. It doubles while CG does not finish in its turn, which
+/// is four times as long.
+const TURN: usize = 100;
 
 pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport, Error> {
     let (exec, unit) = (task.exec, task.unit);
@@ -87,14 +43,11 @@ pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport
         &task.a.norms,
         |y, n| if n > 0.0 && lambda < threshold { y } else { 0.0 },
     );
-    let copy = |from: &Iterate| -> Result<Iterate, Error> {
-        let [x, c] = [&from.x, &from.c].map(|v| memory::collect(v.iter().copied()));
-        Ok(Iterate { x: x?, c: c?, misfit: from.misfit })
-    };
     let here = if vector::max_abs(exec, y) == 0.0 { zero } else { Iterate::new(task, y, &mut r)? };
-    let (before, next, momentum) = (copy(&here)?, copy(&here)?, Momentum::at_rest());
+    let (before, next, momentum) = (here.copy()?, here.copy()?, Momentum::at_rest());
     let mut descent = Descent { here, before, next, r, momentum, curvature: 1.0 };
-    let ending = descent.run(task, lambda);
+    let face = Face::new(task)?;
+    let ending = descent.run(task, lambda, face);
 
     y.copy_from_slice(&descent.here.x);
     task.round(y);
@@ -122,20 +75,16 @@ struct Descent {
 }
 
 impl Descent {
-    fn run(&mut self, task: &mut Task, lambda: f64) -> Status {
+    fn run(&mut self, task: &mut Task, lambda: f64, mut face: Face) -> Status {
         let mut weight = lambda.max(STAGE * vector::max_abs(task.exec, &self.here.c));
         let (mut least, mut idle, mut is_negligible) = (f64::INFINITY, 0, false);
+        let (mut turn, mut turn_began) = (TURN, 0);
         loop {
-            let now = self.here.figures(task, lambda);
-            let relative = ratio(now.gap, 0.5 * task.b_norm.powi(2));
-            let stop = task.show(now.gap / task.unit / task.unit, relative, &self.here.x);
+            let (now, ending) = self.judge(task, lambda);
             idle = if is_negligible && now.gap >= least { idle + 1 } else { 0 };
             least = least.min(now.gap);
-            // While it can, the run holds the gap against the objective, which is below ½‖b‖².
-            if now.meet(task, 0.5 * self.here.misfit.powi(2) + now.penalty) {
-                return Status::Converged;
-            } else if let Some(stop) = stop {
-                return stop;
+            if let Some(ending) = ending {
+                return ending;
             } else if idle > PATIENCE || !now.gap.is_finite() {
                 return Status::AccuracyLimit;
             }
@@ -145,9 +94,50 @@ impl Descent {
                 weight = if is_negligible { lambda } else { lambda.max(STAGE * weight) };
                 self.momentum = Momentum::at_rest();
             }
-            is_negligible = self.step(task, weight);
-            task.iterations += 1;
+            if task.iterations - turn_began >= turn && !is_negligible {
+                match self.cross_face(task, &mut face, (lambda, weight), 4 * turn) {
+                    Ok(has_finished) => turn = if has_finished { TURN } else { 2 * turn },
+                    Err(stop) => return stop,
+                }
+                turn_began = task.iterations;
+            } else {
+                is_negligible = self.step(task, weight);
+                task.iterations += 1;
+            }
         }
+    }
+
+    /// Shows the current point to the observer. Returns its figures, and any reason to end there.
+    fn judge(&self, task: &mut Task, lambda: f64) -> (Figures, Option<Status>) {
+        let now = self.here.figures(task, lambda);
+        let relative = ratio(now.gap, 0.5 * task.b_norm.powi(2));
+        let stop = task.show(now.gap / task.unit / task.unit, relative, &self.here.x);
+        // While it can, the run holds the gap against the objective, which is below ½‖b‖².
+        let is_met = now.meet(task, 0.5 * self.here.misfit.powi(2) + now.penalty);
+        (now, if is_met { Some(Status::Converged) } else { stop })
+    }
+
+    /// Takes up to `steps` of CG, and leaves true figures. Returns whether CG had finished.
+    fn cross_face(
+        &mut self,
+        task: &mut Task,
+        face: &mut Face,
+        (lambda, weight): (f64, f64),
+        steps: usize,
+    ) -> Result<bool, Status> {
+        let tolerance = if weight > lambda { 0.01 } else { 0.01 * task.rtol };
+        let (end, mut ending) = (task.iterations + steps, None);
+        face.restart();
+        while ending.is_none()
+            && task.iterations < end
+            && face.step(task, (&mut self.here, &mut self.r), weight, tolerance)
+        {
+            task.iterations += 1;
+            ending = self.judge(task, lambda).1;
+        }
+        self.here.refresh(task, &mut self.r);
+        self.momentum = Momentum::at_rest();
+        ending.filter(|&ending| ending != Status::Converged).map_or(Ok(task.iterations < end), Err)
     }
 
     /// Returns whether the step was negligible.
@@ -155,8 +145,7 @@ impl Descent {
         let beta = self.momentum.advance();
         loop {
             self.propose(task, beta, weight);
-            let Iterate { x, c, misfit } = &mut self.next;
-            *misfit = task.a.residuals(task.exec, &task.b, x, [&mut self.r, c]);
+            self.next.refresh(task, &mut self.r);
             let [length, image, uphill, size] = self.review(task, beta);
             let is_negligible = length.sqrt() <= NEGLIGIBLE * (size.sqrt() + task.b_norm);
             // No curvature exceeds the number of unit columns.

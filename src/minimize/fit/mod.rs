@@ -4,6 +4,8 @@
 
 mod cgls;
 mod design;
+mod face;
+mod iterate;
 mod lasso;
 mod least_squares;
 mod report;
