@@ -44,12 +44,14 @@ fn fits_each_column_and_reports_it() {
     assert!(object["m"] == 3 && object["n"] == 2 && object["seconds"]["setup"].is_f64());
     assert!((object["objective"].as_f64().unwrap() - 1.0).abs() < 1e-12);
 
-    let (object, x) = report(&folder, "--rhs two.mtx --l1 1 --history h.csv", 0);
+    let (object, x) = report(&folder, "--rhs two.mtx --l1 1 --history h.csv --plot p.svg", 0);
     assert!(distance(&x, &[1.5, 0.0, 3.5, -2.0]) < 1e-7 && x[1] == 0.0);
     assert!(object["columns"][0]["support"] == 1 && object["columns"][1]["support"] == 2);
     assert!(object["duality_gap"].as_f64().unwrap() < 1e-7);
     let history = std::fs::read_to_string(folder.path().join("h.csv")).unwrap();
     assert!(history.starts_with("column,iteration,") && history.contains("\n2,1,"));
+    let plot = std::fs::read_to_string(folder.path().join("p.svg")).unwrap();
+    assert!(plot.contains("lasso: converged") && plot.contains("duality gap"));
 
     let text = String::from_utf8(fit(&folder, "a.mtx --rhs ones --l1 5").stdout).unwrap();
     assert!(text.contains("converged after 0 iterations") && text.contains("x is zero"), "{text}");

@@ -11,8 +11,10 @@ use sqrtk::minimize::{Design, FitReport, Minimizer, Status};
 use crate::args::{Format, Stopping, Threads, non_negative};
 use crate::failure::{EXIT_CODES, Failure, Outcome, written};
 use crate::history::{self, History};
+use crate::plot::Figure;
 use crate::print::{self, Summary, counted, duration};
 use crate::progress::Meter;
+use crate::solve::curve::curves;
 use crate::solve::inputs::{check_files, check_guess, fitted, start};
 use crate::solve::watch::Watch;
 use crate::{interrupt, outputs};
@@ -50,6 +52,9 @@ pub struct Args {
     /// Write ‖Aᵀr‖, or the duality gap, of each iteration here
     #[arg(long, value_name = "CSV")]
     history: Option<PathBuf>,
+    /// Draw the convergence curve here
+    #[arg(long, value_name = "SVG")]
+    plot: Option<PathBuf>,
 }
 
 impl Args {
@@ -72,7 +77,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         interrupt::report_on_quit(abandoned(args));
     }
     let (x_file, history_file) = (args.output.as_deref(), args.history.as_deref());
-    let files: Vec<_> = x_file.into_iter().chain(history_file).collect();
+    let files: Vec<_> =
+        x_file.into_iter().chain(history_file).chain(args.plot.as_deref()).collect();
     let stdout_is_taken = outputs::take_stdout(&files, args.format.json)?;
     check_files(&[Some(&args.matrix), args.rhs_file()], args.x0.as_deref(), x_file, &files)?;
 
@@ -83,6 +89,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     x_file.map_or(Ok(()), |path| written(io::write_columns(path, &fits.x)))?;
     let histories: Vec<_> = fits.histories.iter().collect();
     history_file.map_or(Ok(()), |path| history::write_csv(path, &histories))?;
+    args.plot.as_ref().map_or(Ok(()), |path| fits.figure(args).write(path))?;
     drop(meter);
 
     interrupt::disarm();
@@ -148,10 +155,10 @@ impl Fits {
         let is_set_up = began.elapsed();
 
         let (mut reports, mut histories) = (Vec::new(), Vec::new());
+        let keeps_history = args.history.is_some() || args.plot.is_some();
         interrupt::defer();
         for j in 0..b.columns() {
-            let mut watch =
-                Watch::new(args.stopping, args.history.is_some(), meter, (j, b.columns()));
+            let mut watch = Watch::new(args.stopping, keeps_history, meter, (j, b.columns()));
             let mut minimizer = args.minimizer().observer(&mut watch);
             let report = minimizer.fit(&design, b.column(j), args.l1, x.column_mut(j))?;
             let lead = if b.columns() > 1 { format!("column {}: ", j + 1) } else { String::new() };
@@ -191,6 +198,7 @@ impl Fits {
             "objective": report.value(),
             "optimality": report.optimality(),
             "duality_gap": report.duality_gap(),
+            "relative_gap": report.relative_gap(),
             "support": self.support(j),
         })
     }
@@ -209,6 +217,17 @@ impl Fits {
             object["columns"] = (0..self.reports.len()).map(|j| self.column_json(j)).collect();
         }
         object
+    }
+
+    fn figure(&self, args: &Args) -> Figure {
+        let end = |report: &FitReport| {
+            (report.iterations() as f64, report.relative_gap().unwrap_or(report.optimality()))
+        };
+        let runs: Vec<_> = self.histories.iter().zip(self.reports.iter().map(end)).collect();
+        let quantity =
+            if args.l1 > 0.0 { "duality gap over ½‖b‖²" } else { "‖Aᵀr‖/‖Aᵀb‖" };
+        let title = format!("{}: {}", args.method(), self.status());
+        curves(&args.matrix, title, quantity, args.stopping.rtol, &runs)
     }
 
     fn summary(&self, args: &Args) -> Summary {

@@ -58,6 +58,7 @@ pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport
     let mut report = FitReport::new(task, ending, is_met, end.misfit);
     report.value += figures.penalty / unit / unit;
     (report.optimality, report.duality_gap) = (figures.optimality, Some(figures.gap / unit / unit));
+    report.relative_gap = Some(ratio(figures.gap, 0.5 * task.b_norm.powi(2)));
     if lambda >= threshold {
         report.notes.push(format!("λ is at least ‖Aᵀb‖∞ = {:e}, so x is zero", threshold / unit));
     }

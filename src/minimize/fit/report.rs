@@ -17,6 +17,7 @@ pub struct FitReport {
     pub(super) value: f64,
     pub(super) optimality: f64,
     pub(super) duality_gap: Option<f64>,
+    pub(super) relative_gap: Option<f64>,
     pub(super) notes: Vec<String>,
 }
 
@@ -40,6 +41,7 @@ impl FitReport {
             value: 0.5 * (misfit / task.unit).powi(2),
             optimality: f64::NAN,
             duality_gap: None,
+            relative_gap: None,
             notes: (status == Status::AccuracyLimit).then(|| cause.into()).into_iter().collect(),
         }
     }
@@ -78,6 +80,11 @@ impl FitReport {
     /// For the LASSO, a bound on how far [`value`](Self::value) lies above the minimum.
     pub fn duality_gap(&self) -> Option<f64> {
         self.duality_gap
+    }
+
+    /// The duality gap over ½‖b‖², which is what the relative tolerance bounds.
+    pub fn relative_gap(&self) -> Option<f64> {
+        self.relative_gap
     }
 
     /// What was found about the problem, and why the run failed if it did.

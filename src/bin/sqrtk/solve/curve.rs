@@ -1,32 +1,46 @@
 //! The convergence curve, for `--plot`.
 
+use std::path::Path;
+
 use super::Args;
 use super::report::Account;
-use crate::history::Step;
-use crate::plot::{Axis, Figure, Panel, Pen, Stroke};
+use crate::history::{History, Step};
+use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};
 use crate::print;
 
 /// Further columns are drawn in grey, under one entry of the legend.
 const NAMED_COLUMNS: usize = 6;
 
 pub fn figure(args: &Args, account: &Account) -> Figure {
-    let runs = &account.runs;
-    let point = |step: &Step| (step.iteration as f64, step.relative_residual);
-    let points = || runs.iter().flat_map(|run| run.history.steps.iter().map(point));
-    // What the recurrence says at the end may differ from what is then recomputed.
-    let ends =
-        || runs.iter().map(|run| (run.report.iterations() as f64, run.report.relative_residual()));
-    let rtol = args.stopping.rtol;
-    let x = Axis::from_zero("iteration", ends().map(|end| end.0.max(1.0))).counting();
-    let heights = points().chain(ends()).map(|point| point.1).chain([rtol]);
-    let y = Axis::logarithmic("relative residual ‖b − Ax‖/‖b‖", heights);
-    let last = ends().map(|end| end.0).fold(1.0, f64::max);
-
     let (preconditioner, status) = (account.solver.preconditioner(), account.status());
     let title = format!("{}, preconditioner {preconditioner}: {status}", args.method);
+    let runs = account.runs.iter().map(|run| {
+        (&run.history, (run.report.iterations() as f64, run.report.relative_residual()))
+    });
+    let quantity = "relative residual ‖b − Ax‖/‖b‖";
+    curves(&args.matrix, title, quantity, args.stopping.rtol, &runs.collect::<Vec<_>>())
+}
+
+/// Draws the `quantity` of each run: its history, and the point at which it ended.
+pub fn curves(
+    matrix: &Path,
+    title: String,
+    quantity: &str,
+    rtol: f64,
+    runs: &[(&History, Point)],
+) -> Figure {
+    let point = |step: &Step| (step.iteration as f64, step.relative_residual);
+    let points = || runs.iter().flat_map(|run| run.0.steps.iter().map(point));
+    // What the recurrence says at the end may differ from what is then recomputed.
+    let ends = || runs.iter().map(|run| run.1);
+    let x = Axis::from_zero("iteration", ends().map(|end| end.0.max(1.0))).counting();
+    let heights = points().chain(ends()).map(|point| point.1).chain([rtol]);
+    let y = Axis::logarithmic(quantity, heights);
+    let last = ends().map(|end| end.0).fold(1.0, f64::max);
+
     let (mut panel, mut legend) = (Panel::new(title, x, y), Vec::new());
     for (j, run) in runs.iter().enumerate() {
-        let is_short = run.history.steps.len() <= 40;
+        let is_short = run.0.steps.len() <= 40;
         let (pen, label) = match j {
             NAMED_COLUMNS.. => (Pen(None, Stroke::Thin), "further columns".into()),
             _ => (
@@ -34,7 +48,7 @@ pub fn figure(args: &Args, account: &Account) -> Figure {
                 if runs.len() > 1 { format!("column {}", j + 1) } else { "residual".into() },
             ),
         };
-        panel.draw(pen, run.history.steps.iter().map(point));
+        panel.draw(pen, run.0.steps.iter().map(point));
         legend.extend((j <= NAMED_COLUMNS).then_some((pen, label)));
     }
     let (cross, dashes) = (Pen(None, Stroke::Crosses), Pen(None, Stroke::Dashed));
@@ -44,6 +58,6 @@ pub fn figure(args: &Args, account: &Account) -> Figure {
         panel.draw(dashes, [(0.0, rtol), (last, rtol)]);
         legend.push((dashes, format!("tolerance {rtol:e}")));
     }
-    let title = format!("Convergence on {}", print::short_name(&args.matrix));
+    let title = format!("Convergence on {}", print::short_name(matrix));
     Figure { title, frame: (620, 360), panels: vec![panel], legend }
 }

@@ -1,6 +1,6 @@
 //! `sqrtk solve`: reads a system, sets up once, and solves for each right-hand side.
 
-mod curve;
+pub mod curve;
 pub mod inputs;
 mod manufactured;
 mod report;
