@@ -70,6 +70,22 @@ fn least_squares_agrees_with_qr_in_every_entry_however_the_columns_are_scaled() 
 }
 
 #[test]
+fn the_unknowns_of_short_columns_are_recovered_although_they_barely_show_in_b() {
+    let (a, expected) = (matrix(16, (300, 80), 8.0), random(60, 80));
+    let b = listed(&a * ColRef::from_slice(&expected));
+    assert!(distance(&fit(&a, &b, 0.0).0, &expected) < 1e-5);
+}
+
+/// From scikit-learn 1.9.1: `Lasso(0.4 / 20, fit_intercept=False, tol=1e-15)`.
+#[test]
+fn the_lasso_agrees_with_scikit_learn() {
+    let expected =
+        [-0.0369229064, -0.1922238315, -0.104087212, 0.0, 0.0, 0.0, 0.1856460467, 0.0322382717];
+    let x = fit(&matrix(15, (20, 8), 0.0), &random(59, 20), 0.4).0;
+    assert!(distance(&x, &expected) < 1e-6 && x[3..6] == [0.0; 3], "{x:?}");
+}
+
+#[test]
 fn an_ill_conditioned_fit_does_not_stop_at_a_small_gradient() {
     let a = Mat::from_fn(60, 8, |i, j| (i as f64 / 59.0).powi(j as i32));
     let b: Vec<_> = (0..60).map(|i| (i as f64 / 20.0).sin()).collect();

@@ -13,6 +13,9 @@ use crate::observer::unobserved;
 /// Columns whose lengths lie within this factor are not worth scaling.
 const EVEN: f64 = 4.0;
 
+/// Columns whose lengths differ by more than this are fitted beyond the tolerance.
+const UNEVEN: f64 = 100.0;
+
 /// A restart must bring the true residual below this share of the best so far, or it is a strike.
 const PROGRESS: f64 = 0.7;
 const STRIKES: usize = 3;
@@ -27,12 +30,14 @@ struct Goal {
     reference: Norms,
     rtol: f64,
     atol: f64,
+    /// The backward error that the run makes for; at most `rtol`.
+    aim: f64,
 }
 
 impl Goal {
     fn new(task: &Task, cgls: &mut Cgls) -> Result<Self, Error> {
         let reference = cgls.restart(Some(&task.b), &memory::zeroed(task.a.shape().1)?);
-        Ok(Self { reference, rtol: task.rtol, atol: task.atol * task.unit })
+        Ok(Self { reference, rtol: task.rtol, atol: task.atol * task.unit, aim: task.rtol })
     }
 
     fn optimality(&self, now: Norms) -> f64 {
@@ -45,9 +50,9 @@ impl Goal {
     }
 
     /// Aᵀr hides the error along small singular vectors twice over. So the run goes on until x is
-    /// also exact for an A or a b within rtol of those given (Stewart, 1977).
+    /// also exact for an A or a b within `aim` of those given (Stewart, 1977).
     fn is_reached(&self, now: Norms) -> bool {
-        now.plain <= self.atol || self.is_met(now) && self.is_stable(now, self.rtol)
+        now.plain <= self.atol || self.is_met(now) && self.is_stable(now, self.aim)
     }
 
     fn is_stable(&self, now: Norms, tolerance: f64) -> bool {
@@ -69,7 +74,9 @@ pub(super) fn solve(task: &mut Task, y: &mut [f64]) -> Result<FitReport, Error> 
         vector::fill(exec, y, 0.0);
     }
     let mut nearest = memory::collect(y.iter().copied())?;
-    let (mut ending, mut last) = iterate(task, &mut cgls, goal, y);
+    // A short column's share of b is small, so its unknown needs that many more digits of the fit.
+    let aim = goal.rtol * (UNEVEN * least / greatest).min(1.0);
+    let (mut ending, mut last) = iterate(task, &mut cgls, Goal { aim, ..goal }, y);
 
     // Scaling has changed which solution is nearest, which matters only if there are several.
     let mut note = None;
