@@ -2,6 +2,8 @@
 
 #![deny(unsafe_code)]
 
+#[cfg(feature = "mpi")]
+pub mod distributed;
 mod error;
 pub mod gallery;
 pub mod io;

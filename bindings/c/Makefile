@@ -36,13 +36,14 @@ install: $(if $(SUDO_USER),,all)
 	install -m 644 "$(BUILT)/libsqrtk_c.a" "$(DESTDIR)$(LIBDIR)/libsqrtk.a"
 	install -m 755 "$(BUILT)/libsqrtk_c.$(SUFFIX)" "$(DESTDIR)$(LIBDIR)/$(SHARED)"
 	ln -sf $(SHARED) "$(DESTDIR)$(LIBDIR)/libsqrtk.$(SUFFIX)"
-	install -m 644 include/sqrtk.h include/sqrtk.f90 "$(DESTDIR)$(INCLUDEDIR)"
+	install -m 644 include/sqrtk.h include/sqrtk.f90 \
+		$(if $(findstring mpi,$(FEATURES)),include/sqrtk_mpi.h) "$(DESTDIR)$(INCLUDEDIR)"
 	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' \
 		-e 's|@VERSION@|$(VERSION)|' sqrtk.pc.in > "$(DESTDIR)$(LIBDIR)/pkgconfig/sqrtk.pc"
 
 uninstall:
 	cd "$(DESTDIR)$(LIBDIR)" && rm -f libsqrtk.a libsqrtk.$(SUFFIX) $(SHARED) pkgconfig/sqrtk.pc
-	cd "$(DESTDIR)$(INCLUDEDIR)" && rm -f sqrtk.h sqrtk.f90
+	cd "$(DESTDIR)$(INCLUDEDIR)" && rm -f sqrtk.h sqrtk.f90 sqrtk_mpi.h
 
 header:
 	$(CBINDGEN) --quiet --output include/sqrtk.h $(CBINDGEN_FLAGS)

@@ -112,6 +112,17 @@ impl Error {
         })
     }
 
+    #[cfg(feature = "mpi")]
+    pub(crate) fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(crate) fn caused_by(mut self, os: Option<std::io::Error>) -> Self {
+        self.0.os = os;
+        self
+    }
+
     pub(crate) fn while_writing(mut self) -> Self {
         self.0.cause.insert_str(0, "cannot write: ");
         self

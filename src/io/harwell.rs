@@ -265,7 +265,7 @@ fn read_section<T>(
 
 pub(super) fn read(text: &mut Text, request: Request) -> Result<Contents, Error> {
     let header = Header::read(text).map_err(|error| error.at_line(text.line))?;
-    let notes = request.admit(header.pattern)?;
+    let notes = request.options.admit(header.pattern)?;
     let values = header.formats.get(2).copied().filter(|_| !header.pattern);
     let triplets = header.read_compressed(text, header.columns, header.entries, values);
     let triplets = triplets.map_err(|error| error.at_line(text.line))?;

@@ -26,7 +26,7 @@ pub(crate) mod market;
 pub(crate) mod number;
 mod output;
 pub(crate) mod petsc;
-mod pipeline;
+pub(crate) mod pipeline;
 mod reader;
 mod scan;
 pub(crate) mod source;
@@ -72,13 +72,15 @@ pub fn write_matrix(path: impl AsRef<Path>, matrix: &CsrMatrix) -> Result<(), Er
 
 /// Writes a Matrix Market `array` of one column that gives back every bit.
 pub fn write_vector(path: impl AsRef<Path>, vector: &[f64]) -> Result<(), Error> {
-    write_atomically(path, |out| market::write::array(out, vector.len(), 1, vector))
+    write_atomically(path, |out| market::write::array(out, vector.len(), 1, vector.iter().copied()))
 }
 
 /// Writes a Matrix Market `array` that gives back every bit.
 pub fn write_columns(path: impl AsRef<Path>, block: &Columns) -> Result<(), Error> {
     let (rows, columns) = (block.rows(), block.columns());
-    write_atomically(path, |out| market::write::array(out, rows, columns, block.values()))
+    write_atomically(path, |out| {
+        market::write::array(out, rows, columns, block.values().iter().copied())
+    })
 }
 
 /// Writes PETSc's binary format, the fastest to read: the matrix, then `rhs` as a vector, or as a

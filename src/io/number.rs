@@ -79,7 +79,7 @@ pub(crate) fn index(word: &[u8], what: &str, bound: u32) -> Result<u32, Error> {
 /// What a file's commas show. `1,234` is 1.234 only if another number, such as `0,5`, proves it.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Commas {
-    proved: bool,
+    pub proved: bool,
     doubt: Option<(u64, String)>,
 }
 

@@ -39,7 +39,7 @@ fn integer(bytes: &[u8]) -> i64 {
 }
 
 /// The file does not say what its scalars are, so other kinds show only as a wrong length.
-fn misfit(fault: &str) -> Error {
+pub(crate) fn misfit(fault: &str) -> Error {
     Error::malformed(format!(
         "the PETSc file {fault}, or its scalars are not real 64-bit numbers \
          (complex, single and quadruple precision are not supported)"
@@ -112,7 +112,7 @@ impl Input<'_> {
     }
 
     /// A size; `None` stands for the mark of a dense matrix.
-    fn size(&mut self) -> Result<Option<u64>, Error> {
+    pub fn size(&mut self) -> Result<Option<u64>, Error> {
         match self.integer()?.ok_or_else(|| misfit("is truncated"))? {
             DENSE => Ok(None),
             size => u64::try_from(size).map(Some).map_err(|_| negative_size()),
@@ -161,8 +161,7 @@ impl Input<'_> {
         let row_of = |k: usize| offsets.partition_point(|&offset| offset <= k) - 1;
         if indices.iter().fold(false, |any, &j| any | (j >= columns as u32)) {
             let row = row_of(indices.iter().take_while(|&&j| j < columns as u32).count()) + 1;
-            let cause = format!("row {row} has a column index outside the {columns} columns");
-            return Err(Error::malformed(cause));
+            return Err(column_outside(row, columns));
         }
         check_finite(&values, |k| (row_of(k), indices[k] as usize))?;
         let matrix = request.run(entries / 10, |exec| {
@@ -176,14 +175,23 @@ fn negative_size() -> Error {
     Error::malformed("the PETSc header has a negative size")
 }
 
-fn offsets(lengths: &[u32], entries: u64) -> Result<Vec<usize>, Error> {
-    let total: u64 = lengths.iter().map(|&length| u64::from(length)).sum();
+/// `row` counts from 1.
+pub(crate) fn column_outside(row: usize, columns: u64) -> Error {
+    Error::malformed(format!("row {row} has a column index outside the {columns} columns"))
+}
+
+pub(crate) fn check_total(total: u64, entries: u64) -> Result<(), Error> {
     if total != entries {
         let cause = format!(
             "the row lengths add up to {total}, not to the {entries} entries in the header"
         );
         return Err(Error::malformed(cause));
     }
+    Ok(())
+}
+
+pub(crate) fn offsets(lengths: &[u32], entries: u64) -> Result<Vec<usize>, Error> {
+    check_total(lengths.iter().map(|&length| u64::from(length)).sum(), entries)?;
     let mut offsets = memory::zeroed::<usize>(lengths.len() + 1)?;
     let mut end = 0_usize;
     for (offset, &length) in offsets[1..].iter_mut().zip(lengths) {
@@ -193,7 +201,10 @@ fn offsets(lengths: &[u32], entries: u64) -> Result<Vec<usize>, Error> {
     Ok(offsets)
 }
 
-fn check_finite(values: &[f64], place: impl Fn(usize) -> (usize, usize)) -> Result<(), Error> {
+pub(crate) fn check_finite(
+    values: &[f64],
+    place: impl Fn(usize) -> (usize, usize),
+) -> Result<(), Error> {
     match crate::error::check_vector("", values, values.len()) {
         Err(crate::Error::NotFinite { row: k, value, .. }) => {
             let (i, j) = (place(k).0 + 1, place(k).1 + 1);

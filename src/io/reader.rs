@@ -138,6 +138,21 @@ impl Reader {
         self.stream(&mut input, None, Want::Columns)?.into_columns()
     }
 
+    /// The notes on a file that may be a `pattern`, or its refusal.
+    pub(crate) fn admit(&self, pattern: bool) -> Result<Vec<String>, Error> {
+        match (pattern, self.pattern_as_ones) {
+            (false, _) => Ok(Vec::new()),
+            (true, true) => {
+                Ok(vec!["the file is a pattern without values; each entry is read as 1".into()])
+            }
+            (true, false) => Err(Error::ambiguous(
+                "the file is a pattern: it says where the entries are, but has no values; \
+                 get the matrix with its values, or, if every entry is meant as 1, write that out \
+                 with `sqrtk convert` (in the library, `Reader::pattern_as_ones`)",
+            )),
+        }
+    }
+
     fn file<T>(
         &self,
         path: &Path,
@@ -199,21 +214,6 @@ impl Request<'_> {
         let no_threads =
             |failure| Error::new(ErrorKind::Os, crate::Error::from(failure).to_string());
         workers.run(size, work).map_err(no_threads)?
-    }
-
-    /// The notes on a file that may be a `pattern`, or its refusal.
-    pub fn admit(self, pattern: bool) -> Result<Vec<String>, Error> {
-        match (pattern, self.options.pattern_as_ones) {
-            (false, _) => Ok(Vec::new()),
-            (true, true) => {
-                Ok(vec!["the file is a pattern without values; each entry is read as 1".into()])
-            }
-            (true, false) => Err(Error::ambiguous(
-                "the file is a pattern: it says where the entries are, but has no values; \
-                 get the matrix with its values, or, if every entry is meant as 1, write that out \
-                 with `sqrtk convert` (in the library, `Reader::pattern_as_ones`)",
-            )),
-        }
     }
 }
 

@@ -7,7 +7,7 @@ use super::Error;
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
 /// Bytes by which a format is recognised.
-const HEAD: u64 = 4096;
+pub(crate) const HEAD: u64 = 4096;
 
 /// Deeper nesting of compression and archives than anyone means; a file can contain itself.
 const MOST_LAYERS: usize = 6;
@@ -47,6 +47,12 @@ impl<'a> Source<'a> {
             return Ok(source);
         };
         Self::open(inner, None, layers + 1)
+    }
+
+    /// A stream that is known to be bare, such as the middle of a text.
+    #[cfg(feature = "mpi")]
+    pub fn plain(rest: Stream<'a>) -> Self {
+        Self { head: Vec::new(), rest, length: None, layers: 0 }
     }
 
     pub fn head(&self) -> &[u8] {

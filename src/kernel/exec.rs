@@ -7,7 +7,7 @@ use super::Simd;
 /// Elements in one block of a vector pass.
 pub(crate) const BLOCK: usize = 4096;
 
-/// How kernels run. With more than one thread it is valid only inside [`super::Workers::run`].
+/// How kernels run. With more than one thread it is valid only inside a run of [`super::Workers`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Exec {
     pub simd: Simd,
@@ -82,6 +82,11 @@ impl Exec {
     /// Not generic, so that rayon's machinery is compiled once and not once for each loop.
     fn join_erased(self, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
         if self.threads > 1 {
+            #[cfg(feature = "mpi")]
+            if let Some(pool) = super::workers::lent_pool() {
+                pool.join(a, b);
+                return;
+            }
             rayon::join(a, b);
         } else {
             a();

@@ -44,6 +44,17 @@ impl Threads {
     }
 }
 
+#[cfg(feature = "mpi")]
+thread_local! {
+    static LENT: std::cell::RefCell<Option<Arc<ThreadPool>>> = const { std::cell::RefCell::new(None) };
+}
+
+/// The pool of the [`Workers::run_here`] that this thread is in.
+#[cfg(feature = "mpi")]
+pub(super) fn lent_pool() -> Option<Arc<ThreadPool>> {
+    LENT.with_borrow(Clone::clone)
+}
+
 fn in_a_pool() -> bool {
     rayon::current_thread_index().is_some()
 }
@@ -75,12 +86,43 @@ impl Workers {
         size: usize,
         work: impl FnOnce(Exec) -> R + Send,
     ) -> Result<R, ThreadPoolBuildError> {
+        let (exec, pool) = self.choose(size)?;
+        Ok(match pool {
+            Some(pool) => pool.install(|| work(exec)),
+            None => work(exec),
+        })
+    }
+
+    /// [`run`](Self::run) for work that must stay on this thread, as calls to MPI must. Each of its
+    /// parallel loops enters the pool on its own.
+    #[cfg(feature = "mpi")]
+    pub fn run_here<R>(
+        &mut self,
+        size: usize,
+        work: impl FnOnce(Exec) -> R,
+    ) -> Result<R, ThreadPoolBuildError> {
+        struct Restore(Option<Arc<ThreadPool>>);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                LENT.set(self.0.take());
+            }
+        }
+        let (exec, pool) = self.choose(size)?;
+        let _restore = Restore(LENT.replace(pool.cloned()));
+        Ok(work(exec))
+    }
+
+    /// How work of this size runs, and the pool to enter for it.
+    fn choose(
+        &mut self,
+        size: usize,
+    ) -> Result<(Exec, Option<&Arc<ThreadPool>>), ThreadPoolBuildError> {
         let on = |threads| Exec { simd: Simd::best(), threads };
         if self.count == 1 || size < WORK_FOR_THREADS {
-            return Ok(work(on(1)));
+            return Ok((on(1), None));
         }
         if matches!(self.wish, Threads::Auto) && in_a_pool() {
-            return Ok(work(on(rayon::current_num_threads())));
+            return Ok((on(rayon::current_num_threads()), None));
         }
         self.forget_inherited_pool();
         let count = self.count;
@@ -91,7 +133,7 @@ impl Workers {
                 none.insert(Arc::new(builder.num_threads(count).build()?))
             }
         };
-        Ok(pool.install(|| work(on(count))))
+        Ok((on(count), Some(pool)))
     }
 
     /// Dropping an inherited pool would take locks that its vanished threads may hold.

@@ -47,14 +47,13 @@ pub(crate) fn analyse<'a>(
     let n = a.height();
 
     let (lone, penalty) = (FixedRows::lone(&a, &found)?, FixedRows::penalty(&a, &found)?);
-    let is_empty =
-        |&i: &u32| found.kinds[i as usize] == kind::LONE && found.diagonal[i as usize] == 0.0;
-    let empty_rows: Vec<u32> =
-        if found.facts.lone_rows > 0 { (0..n as u32).filter(is_empty).collect() } else { vec![] };
-    let (scale, typical, defect) = match diagonal_range(&found) {
-        Ok((least, greatest)) => (scale_for(least, greatest), least, None),
-        Err(defect) => (1.0, 1.0, Some(defect)),
-    };
+    let empty_rows = empty_rows(&a, &found);
+    let (low, high) = diagonal_extremes(&found);
+    let (scale, typical, defect) =
+        match of_one_sign(low, high, |d| row_with(&found, d).unwrap_or(0)) {
+            Ok((least, greatest)) => (scale_for(least, greatest), least, None),
+            Err(defect) => (1.0, 1.0, Some(defect)),
+        };
     if scale != 1.0 || !lone.rows.is_empty() || !empty_rows.is_empty() {
         a = rewrite(exec, &a, &found, scale, typical)?;
         found = scan(exec, &a)?;
@@ -118,38 +117,64 @@ fn symmetric<'a>(
         return Ok((a, found));
     }
     if let Some(lower) = symmetry::lone_triangle(&a) {
-        if !mirror {
-            return Err(Error::OneTriangle { lower });
-        }
-        notes.push(format!("mirrored the {} triangle", if lower { "lower" } else { "upper" }));
+        notes.push(mirror_note(lower, mirror)?);
         let a = symmetry::mirror(exec, &a, lower)?;
         let found = scan(exec, &a)?;
         return Ok((a, found));
     }
-    let difference = symmetry::check(exec, &a, &found)?;
-    if difference > 0.0 {
-        notes.push(format!(
-            "the matrix is symmetric only to {difference:.0e}, and is used as it is"
-        ));
-    }
+    notes.extend(asymmetry_note(symmetry::check(exec, &a, &found)?));
     Ok((a, found))
 }
 
-/// The diagonals least and greatest in size among the rows that are not fixed or empty, if they all
-/// have one sign.
-fn diagonal_range(found: &Scan) -> Result<(f64, f64), String> {
-    let Scan { diagonal, kinds, facts } = found;
-    let is_diagonal = facts.lone_rows == diagonal.len();
-    let counts = |i: &usize| kinds[*i] != kind::LONE || is_diagonal && diagonal[*i] != 0.0;
-    let rows = || (0..diagonal.len()).filter(counts);
-    let (low, high) = if is_diagonal {
-        let values = || rows().map(|i| diagonal[i]);
-        (values().reduce(f64::min).unwrap_or(1.0), values().reduce(f64::max).unwrap_or(1.0))
-    } else {
-        (facts.least_diagonal, facts.greatest_diagonal)
+/// The note on a lone triangle, or its refusal.
+pub(crate) fn mirror_note(lower: bool, mirror: bool) -> Result<String, Error> {
+    let note = format!("mirrored the {} triangle", if lower { "lower" } else { "upper" });
+    if mirror { Ok(note) } else { Err(Error::OneTriangle { lower }) }
+}
+
+pub(crate) fn asymmetry_note(difference: f64) -> Option<String> {
+    (difference > 0.0)
+        .then(|| format!("the matrix is symmetric only to {difference:.0e}, and is used as it is"))
+}
+
+pub(crate) fn empty_rows(a: &Csr, found: &Scan) -> Vec<u32> {
+    let is_empty =
+        |&i: &u32| found.kinds[i as usize] == kind::LONE && found.diagonal[i as usize] == 0.0;
+    let searched = if found.facts.lone_rows > 0 { a.height() } else { 0 };
+    (0..searched as u32).filter(is_empty).collect()
+}
+
+/// The rows that are not fixed or empty, with their diagonals.
+fn free_rows(found: &Scan) -> impl Iterator<Item = (usize, f64)> {
+    let counts = |&(i, diagonal): &(usize, f64)| {
+        found.kinds[i] != kind::LONE || found.facts.is_diagonal() && diagonal != 0.0
     };
-    let row_of = |value: f64| rows().find(|&i| diagonal[i] == value).map_or(0, |i| i + 1);
+    found.diagonal.iter().copied().enumerate().filter(counts)
+}
+
+/// The least and greatest diagonal of those rows; ∞ and −∞ if there are none.
+pub(crate) fn diagonal_extremes(found: &Scan) -> (f64, f64) {
+    let known = (found.facts.least_diagonal, found.facts.greatest_diagonal);
+    if !found.facts.is_diagonal() {
+        return known;
+    }
+    free_rows(found).fold(known, |(low, high), (_, d)| (low.min(d), high.max(d)))
+}
+
+/// The first of those rows that has this diagonal.
+pub(crate) fn row_with(found: &Scan, diagonal: f64) -> Option<usize> {
+    free_rows(found).find(|row| row.1 == diagonal).map(|row| row.0)
+}
+
+/// The extremes as the least and the greatest in size, if they have one sign.
+pub(crate) fn of_one_sign(
+    low: f64,
+    high: f64,
+    row_with: impl Fn(f64) -> usize,
+) -> Result<(f64, f64), String> {
+    let row_of = |diagonal: f64| row_with(diagonal) + 1;
     match (low, high) {
+        _ if low > high => Ok((1.0, 1.0)),
         _ if low > 0.0 => Ok((low, high)),
         _ if high < 0.0 => Ok((high, low)),
         _ if low == 0.0 || high == 0.0 => Err(format!(
@@ -173,14 +198,14 @@ pub(crate) fn scale_for(least: f64, greatest: f64) -> f64 {
 }
 
 /// `scale`·A with each lone or empty row cut loose: `typical` on its diagonal, zeros in its column.
-fn rewrite(
+pub(crate) fn rewrite(
     exec: Exec,
     a: &Csr,
     found: &Scan,
     scale: f64,
     typical: f64,
 ) -> Result<Csr<'static>, OutOfMemory> {
-    let is_diagonal = found.facts.lone_rows == a.height();
+    let is_diagonal = found.facts.is_diagonal();
     let is_loose =
         |i: usize| found.kinds[i] == kind::LONE && (!is_diagonal || found.diagonal[i] == 0.0);
     let length = |i| if is_loose(i) { 1 } else { a.span(i).len() };

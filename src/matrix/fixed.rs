@@ -33,7 +33,7 @@ impl FixedRows {
     /// Rows with a diagonal and nothing else. Those of a diagonal matrix are the whole problem, and
     /// do not count.
     pub fn lone(a: &Csr, scan: &Scan) -> Result<Self, OutOfMemory> {
-        if scan.facts.lone_rows == 0 || scan.facts.lone_rows == a.height() {
+        if scan.facts.lone_rows == 0 || scan.facts.is_diagonal() {
             return Ok(Self::default());
         }
         Self::find(a, scan, |i| scan.kinds[i] == kind::LONE && scan.diagonal[i] != 0.0)
@@ -41,8 +41,17 @@ impl FixedRows {
 
     /// Rows whose diagonal is far above both the rest of the row and the least diagonal.
     pub fn penalty(a: &Csr, scan: &Scan) -> Result<Self, OutOfMemory> {
+        Self::marked(a, scan, &Self::penalty_marks(a, scan)?)
+    }
+
+    /// `marks` is 1 for a fixed row and covers every column, or is empty if there is none.
+    pub fn marked(a: &Csr, scan: &Scan, marks: &[u8]) -> Result<Self, OutOfMemory> {
+        if marks.is_empty() { Ok(Self::default()) } else { Self::find(a, scan, |i| marks[i] == 1) }
+    }
+
+    pub fn penalty_marks(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
         if scan.facts.dominant_rows == 0 {
-            return Ok(Self::default());
+            return Ok(Vec::new());
         }
         let least = scan.facts.least_diagonal.abs().min(scan.facts.greatest_diagonal.abs());
         let is_high = |i: usize| scan.diagonal[i].abs() >= 0.1 * DOMINANCE * least;
@@ -55,8 +64,7 @@ impl FixedRows {
             };
             scan.kinds[i] == kind::DOMINANT && is_high(i) && !a.entries(i).any(swamps)
         };
-        let marks = memory::collect((0..a.height()).map(is_penalty))?;
-        Self::find(a, scan, |i| marks[i])
+        memory::collect((0..a.height()).map(|i| is_penalty(i).into()))
     }
 
     fn find(a: &Csr, scan: &Scan, is_fixed: impl Fn(usize) -> bool) -> Result<Self, OutOfMemory> {
@@ -65,7 +73,7 @@ impl FixedRows {
             memory::reserve(&mut found.rows, 1)?;
             found.rows.push(FixedRow { row: i as u32, diagonal: scan.diagonal[i] });
         }
-        if found.rows.is_empty() {
+        if found.rows.is_empty() && !(a.height()..a.width()).any(&is_fixed) {
             return Ok(found);
         }
         for i in 0..a.height() {

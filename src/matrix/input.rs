@@ -53,12 +53,12 @@ fn check_size(rows: usize, columns: usize) -> Result<(), Error> {
 }
 
 /// `index − base`, if that lies in `0..bound`.
-fn checked<I: Index>(index: I, base: usize, bound: usize) -> Option<usize> {
+pub(crate) fn checked<I: Index>(index: I, base: usize, bound: usize) -> Option<usize> {
     index.try_into().ok()?.checked_sub(base).filter(|&index| index < bound)
 }
 
 /// Offsets from 0, once they are known to rise from `base` to `base + entries`.
-fn offsets_from<P: Index>(
+pub(crate) fn offsets_from<P: Index>(
     offsets: &[P],
     base: usize,
     entries: usize,

@@ -1,13 +1,13 @@
 //! What a matrix is like, and the symmetric positive (semi-)definite system that it stands for.
 
-mod analysis;
+pub(crate) mod analysis;
 pub(crate) mod fixed;
 pub(crate) mod input;
 pub(crate) mod null_space;
 pub(crate) mod ordering;
 pub(crate) mod scan;
 pub(crate) mod symmetry;
-mod transform;
+pub(crate) mod transform;
 
 pub(crate) use analysis::{Analysis, Wishes, analyse, scale_for};
 pub(crate) use transform::{Loaded, Transform};

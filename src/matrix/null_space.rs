@@ -12,16 +12,17 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// A supplied vector v is refused if ‖Av‖ is above this share of ‖|A||v|‖.
 const NULL_TOLERANCE: f64 = 1e-8;
 
-const REGULAR: u32 = u32::MAX;
+/// The label of a row in no floating component.
+pub(crate) const REGULAR: u32 = u32::MAX;
 
 /// An orthogonal basis of the null space.
 #[derive(Debug, Default)]
 pub(crate) struct NullSpace {
     /// Consecutive rows that lie in one floating component, and its number.
     segments: Vec<(Range<u32>, u32)>,
-    sizes: Vec<f64>,
+    pub sizes: Vec<f64>,
     /// Room for one sum a component.
-    sums: Vec<f64>,
+    pub sums: Vec<f64>,
     /// The caller's vectors, orthonormal and with zero mean on each component.
     vectors: Vec<Vec<f64>>,
     /// Rows, one for each dimension, such that adding to their diagonals makes A regular. The
@@ -45,7 +46,7 @@ impl NullSpace {
             if floating[start] != UNVISITED || !explore(a, start, &mut floating, &mut members) {
                 continue;
             }
-            if let Some(exact) = sums_vanish(a, &members) {
+            if let Some(exact) = sums_vanish(imbalance(a, &members)) {
                 space.is_inexact |= !exact;
                 members.iter().for_each(|&i| labels[i as usize] = space.sizes.len() as u32);
                 space.sizes.push(members.len() as f64);
@@ -60,14 +61,20 @@ impl NullSpace {
             space.sizes.push(1.0);
             space.anchors.push(row);
         }
+        Ok(Self::labelled(&labels, space.sizes, space.anchors, space.is_inexact))
+    }
+
+    /// The constants on components of these sizes, given the component of each row.
+    pub fn labelled(labels: &[u32], sizes: Vec<f64>, anchors: Vec<u32>, is_inexact: bool) -> Self {
+        let sums = vec![0.0; sizes.len()];
+        let mut space = Self { sizes, sums, anchors, is_inexact, ..Self::default() };
         let mut start = 0;
         for run in labels.chunk_by(|a, b| a == b) {
             let rows = start..start + run.len() as u32;
             start = rows.end;
             space.segments.extend((run[0] != REGULAR).then_some((rows, run[0])));
         }
-        space.sums = vec![0.0; space.sizes.len()];
-        Ok(space)
+        space
     }
 
     pub fn components(&self) -> usize {
@@ -125,7 +132,7 @@ impl NullSpace {
             let mut v = memory::collect(original.iter().copied())?;
             for (rows, component) in &self.segments {
                 let level = original[self.anchors[*component as usize] as usize];
-                v[rows.start as usize..rows.end as usize].iter_mut().for_each(|v| *v -= level);
+                v[span(rows)].iter_mut().for_each(|v| *v -= level);
             }
             for (row, earlier) in &pivots {
                 let factor = v[*row] / earlier[*row];
@@ -148,16 +155,9 @@ impl NullSpace {
 
     /// Removes from v its part in the null space, and returns the norm of that part.
     pub fn project(&mut self, exec: Exec, v: &mut [f64]) -> f64 {
-        let span = |rows: &Range<u32>| rows.start as usize..rows.end as usize;
-        self.sums.fill(0.0);
-        for (rows, component) in &self.segments {
-            self.sums[*component as usize] += vector::sum(exec, &v[span(rows)]);
-        }
-        for (rows, component) in &self.segments {
-            let mean = self.sums[*component as usize] / self.sizes[*component as usize];
-            vector::map(exec, &mut v[span(rows)], move |v| v - mean);
-        }
-        let mut removed: f64 = self.sums.iter().zip(&self.sizes).map(|(s, n)| s * s / n).sum();
+        self.add_up(exec, v);
+        self.subtract_means(exec, v);
+        let mut removed: f64 = self.squares().sum();
         for basis in &self.vectors {
             let share = vector::dot(exec, basis, v);
             vector::axpy(exec, v, -share, basis);
@@ -165,15 +165,40 @@ impl NullSpace {
         }
         removed.sqrt()
     }
+
+    /// Takes the sum of v over each component.
+    pub fn add_up(&mut self, exec: Exec, v: &[f64]) {
+        self.sums.fill(0.0);
+        for (rows, component) in &self.segments {
+            self.sums[*component as usize] += vector::sum(exec, &v[span(rows)]);
+        }
+    }
+
+    /// Subtracts from v, on each component, the mean that its sum stands for.
+    pub fn subtract_means(&self, exec: Exec, v: &mut [f64]) {
+        for (rows, component) in &self.segments {
+            let mean = self.sums[*component as usize] / self.sizes[*component as usize];
+            vector::map(exec, &mut v[span(rows)], move |v| v - mean);
+        }
+    }
+
+    /// The squared norm of each of those means, as a vector.
+    pub fn squares(&self) -> impl Iterator<Item = f64> {
+        self.sums.iter().zip(&self.sizes).map(|(sum, size)| sum * sum / size)
+    }
+}
+
+fn span(rows: &Range<u32>) -> Range<usize> {
+    rows.start as usize..rows.end as usize
 }
 
 const GROUNDED: u8 = 0;
-const UNVISITED: u8 = 1;
-const VISITED: u8 = 2;
+pub(crate) const UNVISITED: u8 = 1;
+pub(crate) const VISITED: u8 = 2;
 
 /// Marks the balanced rows that one sweep does not link to an unbalanced one. On a Dirichlet
 /// problem that leaves few or none, and spares the search.
-fn candidates(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
+pub(crate) fn candidates(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
     if scan.facts.balanced_rows == 0 {
         return memory::zeroed(a.height());
     }
@@ -188,7 +213,7 @@ fn candidates(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
 }
 
 /// Collects the unvisited rows connected to `start`. Returns whether none touches a grounded row.
-fn explore(a: &Csr, start: usize, states: &mut [u8], members: &mut Vec<u32>) -> bool {
+pub(crate) fn explore(a: &Csr, start: usize, states: &mut [u8], members: &mut Vec<u32>) -> bool {
     members.clear();
     members.push(start as u32);
     states[start] = VISITED;
@@ -213,7 +238,15 @@ fn explore(a: &Csr, start: usize, states: &mut [u8], members: &mut Vec<u32>) -> 
 /// `Some(true)` if each row sums to zero within rounding, and `Some(false)` if the sums are small
 /// and of both signs, as when the entries were printed with few digits. A shift or a weak boundary
 /// condition makes them one-sided, and the component regular.
-fn sums_vanish(a: &Csr, rows: &[u32]) -> Option<bool> {
+pub(crate) fn sums_vanish([above, below]: Imbalance) -> Option<bool> {
+    (below >= 0.25 * above).then_some(below == 0.0)
+}
+
+/// The sizes of the positive and of the negative row sums that are more than rounding. Each item
+/// adds up over the pieces of a component.
+pub(crate) type Imbalance = [f64; 2];
+
+pub(crate) fn imbalance(a: &Csr, rows: &[u32]) -> Imbalance {
     let (mut above, mut below) = (0.0, 0.0);
     for &i in rows {
         let values = a.row(i as usize).1;
@@ -223,7 +256,7 @@ fn sums_vanish(a: &Csr, rows: &[u32]) -> Option<bool> {
             *(if sum > 0.0 { &mut above } else { &mut below }) += sum.abs();
         }
     }
-    (below >= 0.25 * above).then_some(below == 0.0)
+    [above, below]
 }
 
 /// ‖Av‖₁ / ‖|A||v|‖₁.

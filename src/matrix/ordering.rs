@@ -33,9 +33,11 @@ pub(crate) fn is_scattered(a: &Csr) -> bool {
 }
 
 /// Cuthill–McKee without its sorting: breadth first, from a shortest row, which is likely a corner.
+/// Columns beyond the last row keep their numbers.
 pub(crate) fn breadth_first(a: &Csr) -> Result<Order, OutOfMemory> {
     let (n, offsets, columns) = (a.height(), a.offsets(), a.columns());
-    let mut seen = memory::zeroed::<u8>(n)?;
+    let mut seen = memory::zeroed::<u8>(a.width())?;
+    seen[n..].fill(1);
     // One spare place, since a neighbour is written before it is known to be new.
     let mut queue = memory::zeroed::<u32>(n + 1)?;
     let (mut head, mut tail) = (0, 0);
@@ -59,7 +61,7 @@ pub(crate) fn breadth_first(a: &Csr) -> Result<Order, OutOfMemory> {
         }
     }
     queue.truncate(n);
-    let mut new_of_old = memory::zeroed(n)?;
+    let mut new_of_old = memory::collect(0..a.width() as u32)?;
     queue.iter().enumerate().for_each(|(new, &old)| new_of_old[old as usize] = new as u32);
     Ok(Order { old_of_new: queue, new_of_old })
 }

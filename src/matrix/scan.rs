@@ -29,6 +29,7 @@ pub(crate) struct Facts {
     pub asymmetry: u64,
     /// A hash of where the entries stand.
     pub pattern: u64,
+    pub rows: usize,
     pub lone_rows: usize,
     pub dominant_rows: usize,
     pub balanced_rows: usize,
@@ -45,11 +46,12 @@ pub(crate) struct Facts {
 }
 
 impl Facts {
-    const EMPTY: Self = Self {
+    pub const EMPTY: Self = Self {
         sorted: true,
         finite: true,
         asymmetry: 0,
         pattern: 0,
+        rows: 0,
         lone_rows: 0,
         dominant_rows: 0,
         balanced_rows: 0,
@@ -61,12 +63,23 @@ impl Facts {
         overweight: 0.0,
     };
 
-    fn merge(self, other: Self) -> Self {
+    /// Whether nothing is off the diagonal.
+    pub fn is_diagonal(&self) -> bool {
+        self.lone_rows == self.rows
+    }
+
+    /// Whether the row sums suggest that rows and columns are in different units.
+    pub fn may_mix_units(&self) -> bool {
+        self.overweight > 1e-3 * self.rows as f64
+    }
+
+    pub fn merge(self, other: Self) -> Self {
         Self {
             sorted: self.sorted & other.sorted,
             finite: self.finite & other.finite,
             asymmetry: self.asymmetry.wrapping_add(other.asymmetry),
             pattern: self.pattern.wrapping_add(other.pattern),
+            rows: self.rows + other.rows,
             lone_rows: self.lone_rows + other.lone_rows,
             dominant_rows: self.dominant_rows + other.dominant_rows,
             balanced_rows: self.balanced_rows + other.balanced_rows,
@@ -92,7 +105,7 @@ pub(crate) fn scan(exec: Exec, a: &Csr) -> Result<Scan, OutOfMemory> {
     let mut diagonal = memory::zeroed(a.height())?;
     let mut kinds = memory::zeroed(a.height())?;
     let block = |rows: std::ops::Range<usize>, (diagonal, kinds): (&mut [f64], &mut [u8])| {
-        let mut facts = Facts::EMPTY;
+        let mut facts = Facts { rows: rows.len(), ..Facts::EMPTY };
         for ((i, diagonal), kind) in rows.zip(diagonal).zip(kinds) {
             (*diagonal, *kind) = scan_row(i, a.row(i), &mut facts);
         }
@@ -118,11 +131,9 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
         sum += f64::from_bits(off);
         size += f64::from_bits(off).abs();
 
-        let place = mix((i.min(j) << 32 | i.max(j)) ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
-        let upper = u64::from(j > i).wrapping_neg();
+        let (place, upper) = place_hash(i, j);
         facts.pattern = facts.pattern.wrapping_add(place.wrapping_add(place & upper));
-        let hash = mix(place, off);
-        facts.asymmetry = facts.asymmetry.wrapping_add((hash ^ upper).wrapping_sub(upper));
+        facts.asymmetry = facts.asymmetry.wrapping_add(skew_hash(i, j, off));
     }
     let diagonal = f64::from_bits(diagonal);
     facts.finite &= (size + diagonal).is_finite();
@@ -144,6 +155,20 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
     facts.balanced_rows += usize::from(balanced);
     let kind = if balanced { kind::BALANCED } else { kind::ORDINARY };
     (diagonal, if dominant { kind::DOMINANT } else { kind })
+}
+
+/// A hash that (i, j) shares with (j, i), and a mask of ones above the diagonal.
+#[inline(always)]
+fn place_hash(i: u64, j: u64) -> (u64, u64) {
+    let place = mix((i.min(j) << 32 | i.max(j)) ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
+    (place, u64::from(j > i).wrapping_neg())
+}
+
+/// What an entry with these bits adds to [`Facts::asymmetry`]; its mirror image takes it away.
+#[inline(always)]
+pub(crate) fn skew_hash(i: u64, j: u64, bits: u64) -> u64 {
+    let (place, upper) = place_hash(i, j);
+    (mix(place, bits) ^ upper).wrapping_sub(upper)
 }
 
 /// The two halves of a 128-bit product, folded. Zero if either factor is.

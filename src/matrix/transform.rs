@@ -153,11 +153,38 @@ impl Transform {
 
     /// What was adjusted, in words.
     pub fn notes(&self) -> impl Iterator<Item = String> {
-        let (lone, penalty) = (self.lone.rows.len(), self.penalty.rows.len());
         let (components, dimension) = (self.null.components(), self.null.dimension());
+        let adjustments = Adjustments {
+            scale: self.scale,
+            lone_rows: self.lone.rows.len(),
+            lone_couplings: self.lone.couplings.len(),
+            penalty_rows: self.penalty.rows.len(),
+            components,
+        };
+        let more = [
+            (dimension > components).then(|| "x is orthogonal to the supplied null space".into()),
+            self.order.as_ref().map(|_| RENUMBERED.into()),
+        ];
+        adjustments.notes().chain(more.into_iter().flatten())
+    }
+}
+
+pub(crate) const RENUMBERED: &str = "renumbered the unknowns internally, for locality";
+
+/// How much the analysis adjusted.
+pub(crate) struct Adjustments {
+    pub scale: f64,
+    pub lone_rows: usize,
+    pub lone_couplings: usize,
+    pub penalty_rows: usize,
+    pub components: usize,
+}
+
+impl Adjustments {
+    pub fn notes(self) -> impl Iterator<Item = String> {
+        let Self { lone_rows: lone, penalty_rows: penalty, components, .. } = self;
         let exponent = self.scale.abs().log2();
-        let columns =
-            if self.lone.couplings.is_empty() { "" } else { ", their columns moved to b" };
+        let columns = if self.lone_couplings == 0 { "" } else { ", their columns moved to b" };
         [
             (self.scale < 0.0).then(|| "the diagonal is negative: solved as -Ax = -b".into()),
             (exponent != 0.0)
@@ -170,8 +197,6 @@ impl Transform {
             (components > 0).then(|| {
                 format!("singular components, on each of which x has zero mean: {components}")
             }),
-            (dimension > components).then(|| "x is orthogonal to the supplied null space".into()),
-            self.order.as_ref().map(|_| "renumbered the unknowns internally, for locality".into()),
         ]
         .into_iter()
         .flatten()

@@ -1,7 +1,7 @@
 //! The iterations, one a file, and the stop rule that they share.
 //!
 //! A method sees its system through three seams: an [`Operator`], a [`Preconditioner`] and a way to
-//! [`Sum`]. So one loop serves a stored matrix, a matrix-free operator and distributed rows.
+//! [`Sum`](seams::Sum). So one loop serves a stored matrix, a matrix-free operator and distributed rows.
 
 mod cg;
 mod fixed_step;
@@ -20,8 +20,8 @@ pub(crate) use heavy_ball::HeavyBall;
 pub(crate) use nesterov::Nesterov;
 pub use run::Status;
 pub(crate) use run::{Ending, Goal, Run, Watch};
-pub(crate) use seams::{
-    Breakdown, Iteration, Local, Operator, Preconditioner, Sum, System, Vectors,
-};
+#[cfg(feature = "mpi")]
+pub(crate) use seams::Sum;
+pub(crate) use seams::{Breakdown, Iteration, Local, Operator, Preconditioner, System, Vectors};
 pub(crate) use steepest_descent::SteepestDescent;
 pub(crate) use tuned::{Interval, Tuned};

@@ -4,6 +4,9 @@ use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, OutOfMemory};
 use crate::method::Preconditioner;
 
+/// The note on [`Jacobi::levelling`].
+pub(crate) const LEVELLED: &str = "the penalty rows are scaled down to the size of the others";
+
 #[derive(Debug)]
 pub(crate) enum Jacobi {
     /// M⁻¹ is this multiple of the identity.
@@ -26,17 +29,17 @@ impl Jacobi {
         Ok(Self::Varying(inverse))
     }
 
-    /// The identity, but for `rows`, which are brought down to the least diagonal. No method
+    /// The identity, but for `rows`, which are brought down to the `least` diagonal. No method
     /// without a preconditioner could otherwise get past a penalty.
     pub fn levelling(
         diagonal: &[f64],
+        least: f64,
         rows: impl Iterator<Item = usize>,
     ) -> Result<Self, OutOfMemory> {
         let mut rows = rows.peekable();
         if rows.peek().is_none() {
             return Ok(Self::IDENTITY);
         }
-        let least = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
         let mut weights = Buffer::zeroed(diagonal.len())?;
         weights.fill(1.0);
         rows.for_each(|i| weights[i] = least / diagonal[i]);

@@ -55,6 +55,17 @@ pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
     }
 }
 
+/// The choice for distributed rows, where there is no factor to fall back on and a step of any kind
+/// costs two reductions.
+#[cfg(feature = "mpi")]
+pub(crate) fn across_ranks(facts: &Facts) -> (Kind, String) {
+    match first_choice(facts.rows, facts) {
+        easy if easy_condition(facts).is_some() => easy,
+        like @ (Kind::Amg, _) => like,
+        _ => (Kind::Amg, "it is the strongest that runs over MPI".into()),
+    }
+}
+
 /// Gershgorin's bound on κ(D⁻¹A), if it is low.
 fn easy_condition(facts: &Facts) -> Option<f64> {
     let bound = (1.0 + facts.radius) / (1.0 - facts.radius);

@@ -2,7 +2,7 @@
 
 use super::Preconditioner as Kind;
 use crate::Error;
-use crate::kernel::{Exec, Layout, memory};
+use crate::kernel::{Exec, Layout, memory, vector};
 use crate::matrix::Transform;
 use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
@@ -10,7 +10,7 @@ use crate::precond::Source;
 use crate::precond::amg::{Amg, Precision};
 use crate::precond::cholesky::{Cholesky, Plan};
 use crate::precond::ic::IncompleteCholesky;
-use crate::precond::jacobi::Jacobi;
+use crate::precond::jacobi::{Jacobi, LEVELLED};
 
 #[derive(Debug)]
 pub(super) enum Built {
@@ -40,7 +40,8 @@ impl Built {
             Kind::Auto | Kind::None => {
                 let penalties =
                     transform.penalty.rows.iter().map(|fixed| transform.place(fixed.row));
-                Some(Self::None(Jacobi::levelling(source.diagonal, penalties)?))
+                let least = vector::extremes(exec, source.diagonal).0;
+                Some(Self::None(Jacobi::levelling(source.diagonal, least, penalties)?))
             }
             Kind::Jacobi => Some(Self::Jacobi(Jacobi::new(exec, source.diagonal)?)),
             Kind::Ic => IncompleteCholesky::new(exec, source)?.map(Self::Ic),
@@ -54,8 +55,7 @@ impl Built {
         working: Working,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
-        let is_suspect = working.facts.overweight > 1e-3 * working.layout.height() as f64;
-        let build = if is_suspect { Amg::in_any_units } else { Amg::new };
+        let build = if working.facts.may_mix_units() { Amg::in_any_units } else { Amg::new };
         let amg = build(exec, working.source, working.layout, precision)?;
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
@@ -105,9 +105,7 @@ impl Built {
 
     pub fn note(&self) -> Option<String> {
         match self {
-            Self::None(Jacobi::Varying(_)) => {
-                Some("the penalty rows are scaled down to the size of the others".into())
-            }
+            Self::None(Jacobi::Varying(_)) => Some(LEVELLED.into()),
             Self::Ic(IncompleteCholesky { shift, .. }) if *shift > 0.0 => Some(format!(
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
             )),

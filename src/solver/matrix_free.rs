@@ -199,7 +199,7 @@ impl<'a> MatrixFreeSolver<'a> {
             let mut run = Run::start(goal, &mut **method, &mut system, v, has_guess);
             let mut shown = Shown { observer, x, back, unit, reference: limits.reference };
             let ending = run.resume(&mut **method, &mut system, v, &mut shown, usize::MAX);
-            let estimates = estimates(exec, &mut **method, &run, v);
+            let estimates = estimates(&mut **method, &run, || vector::dot(exec, &v.b, &v.x));
 
             null.project(exec, &mut v.x);
             vector::update(exec, x, &v.x, move |_, y| back * y);

@@ -6,10 +6,11 @@ mod built;
 pub(crate) mod limits;
 mod matrix_free;
 mod options;
-mod prepared;
+pub(crate) mod outcome;
+pub(crate) mod prepared;
 mod product;
 pub(crate) mod report;
-mod solving;
+pub(crate) mod solving;
 mod spectrum;
 mod upkeep;
 

@@ -14,7 +14,7 @@ use crate::precond::amg::Precision;
 use crate::{Error, MatrixRef};
 
 /// Diagonals that differ by more than this are rows in different units.
-const UNEVEN: f64 = 1e8;
+pub(crate) const UNEVEN: f64 = 1e8;
 
 /// A working matrix with its preconditioner.
 #[derive(Debug)]
@@ -60,12 +60,8 @@ impl Preconditioning {
     }
 
     fn named(exec: Exec, kind: Kind, working: Working) -> Result<Self, Error> {
-        let defect = || {
-            format!(
-                "the matrix is not definite: building the {kind} preconditioner met a pivot that is not positive"
-            )
-        };
-        Ok(Built::new(exec, kind, working)?.map_or_else(|| Self::failed(defect()), Self::of))
+        let failed = || Self::failed(failed_pivot(kind));
+        Ok(Built::new(exec, kind, working)?.map_or_else(failed, Self::of))
     }
 
     fn new(exec: Exec, wanted: Kind, working: Working) -> Result<Self, Error> {
@@ -191,9 +187,7 @@ impl Prepared {
             Complaint::Slow(_) => history.push(format!(
                 "auto moved from {old} to {new} after {steps} steps, since progress was poor"
             )),
-            Complaint::Imprecise => {
-                history.push(format!("multigrid moved to double precision after {steps} steps"));
-            }
+            Complaint::Imprecise => history.push(raised_precision(steps)),
             Complaint::Stale => {}
         }
         (*built, *upkeep) = (stronger, Upkeep::default());
@@ -212,6 +206,16 @@ impl Prepared {
         let earlier = self.analysis_notes.iter().chain(history).chain(defect);
         self.notes = earlier.cloned().chain(built.note()).collect();
     }
+}
+
+pub(crate) fn failed_pivot(kind: Kind) -> String {
+    format!(
+        "the matrix is not definite: building the {kind} preconditioner met a pivot that is not positive"
+    )
+}
+
+pub(crate) fn raised_precision(steps: usize) -> String {
+    format!("multigrid moved to double precision after {steps} steps")
 }
 
 fn working<'a>(

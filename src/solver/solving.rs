@@ -6,18 +6,19 @@ use super::Builder;
 use super::auto::{self, FIRST_REVIEW};
 use super::built::Built;
 use super::limits::Limits;
+use super::outcome::Outcome;
 use super::prepared::{Complaint, Prepared};
-use super::report::{Estimates, Remarks, Report};
+use super::report::{Estimates, Report};
 use crate::kernel::{Exec, Layout, vector};
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::{Loaded, Transform};
 use crate::method::{
     Breakdown, Ending, Goal, Iteration, Local, Operator, Run, System, Vectors, Watch,
 };
-use crate::{Observer, Progress, Status};
+use crate::{Observer, Progress};
 
 /// Rows in different units must each come within this factor of the tolerance.
-const ROW_SLACK: f64 = 100.0;
+pub(crate) const ROW_SLACK: f64 = 100.0;
 
 /// The working matrix, with its products projected where its null space is not exact.
 pub(super) struct Stored<'a> {
@@ -123,44 +124,18 @@ impl Solving<'_> {
         };
         let (run, ending) =
             self.iterate(goal, has_guess, &mut Shown { observer, b, x, loaded, reference });
-        let estimates = estimates(exec, self.method, &run, self.v);
+        let estimates = estimates(self.method, &run, || vector::dot(exec, &self.v.b, &self.v.x));
 
         let (Prepared { transform, layout, preconditioning, notes, .. }, v) =
             (self.prepared, self.v);
         transform.null.project(exec, &mut v.x);
         transform.store(exec, b, &loaded, &v.x, x);
-        // Scaling back is exact unless it leaves the range of normal numbers.
-        let is_extreme = !(1e-250..1e250).contains(&(transform.scale / loaded.scale).abs());
-        let (mut residual, mut relative_residual) = (run.residual, run.residual / loaded.working);
-        if is_adjusted || is_extreme {
+        let scale = transform.scale;
+        let outcome = Outcome { run, ending, loaded, limits, scale, is_adjusted, estimates };
+        outcome.report(options.method, preconditioning.built.kind(), notes.clone(), || {
             let spare = [&mut v.b[..], &mut v.p[..], &mut v.q[..]];
-            relative_residual =
-                transform.relative_residual(exec, layout, (b, x), options.project_rhs, spare);
-            residual = relative_residual * limits.given;
-        }
-        if residual == 0.0 || relative_residual == 0.0 || limits.given == 0.0 {
-            (residual, relative_residual) = (0.0, 0.0);
-        }
-        let status =
-            limits.judge(ending.map_or(Status::NotPositiveDefinite, Ending::status), residual);
-        let remarks = Remarks {
-            ending,
-            net_source: limits.real_source,
-            uneven: run.is_uneven && status == Status::Converged,
-            out_of_range: is_extreme
-                && status == Status::AccuracyLimit
-                && ending == Some(Ending::Converged),
-        };
-        Report {
-            status,
-            iterations: run.iterations,
-            relative_residual,
-            method: options.method,
-            preconditioner: preconditioning.built.kind(),
-            estimates,
-            setup_notes: notes.clone(),
-            remarks,
-        }
+            transform.relative_residual(exec, layout, (b, x), options.project_rhs, spare)
+        })
     }
 
     /// Lends the working system to `work`.
@@ -252,15 +227,14 @@ impl Solving<'_> {
     }
 }
 
-/// κ and the relative A-norm error, from ‖e‖²_A ≤ rᵀM⁻¹r/λ and ‖x‖²_A ≈ bᵀx.
-pub(super) fn estimates(
-    exec: Exec,
+/// κ and the relative A-norm error, from ‖e‖²_A ≤ rᵀM⁻¹r/λ and ‖x‖²_A ≈ bᵀx, the `energy`.
+pub(crate) fn estimates(
     method: &mut dyn Iteration,
     run: &Run,
-    v: &Vectors,
+    energy: impl FnOnce() -> f64,
 ) -> Option<Estimates> {
     let ritz = method.ritz()?;
     let rz = ritz.last_rz * (run.residual / run.previous).powi(2);
-    let error = (rz / ritz.least / vector::dot(exec, &v.b, &v.x)).sqrt();
+    let error = (rz / ritz.least / energy()).sqrt();
     Some(Estimates { condition: (ritz.greatest / ritz.least).max(1.0), error })
 }

@@ -119,3 +119,9 @@ fn a_model_problem_beyond_the_memory() {
     assert!(ran.stderr.contains("out of memory"), "{ran:?}");
     assert_eq!(folder.text("x.mtx"), "an earlier solution");
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn a_build_without_mpi_says_how_to_get_it() {
+    Folder::new().refuses("solve a.mtx --mpi", &["--features mpi", "libopenmpi-dev"]);
+}

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
-use std::ffi::{CStr, CString, c_char};
+use std::ffi::{CStr, CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 
@@ -43,6 +43,12 @@ pub(crate) fn c_string(text: &str) -> CString {
 pub(crate) fn count(name: &str, value: i64) -> Result<usize, Failure> {
     let refuse = |_| Failure::argument(format!("{name} is {value}; it must not be negative"));
     usize::try_from(value).map_err(refuse)
+}
+
+/// The number that indices count from.
+pub(crate) fn base_of(base: c_int) -> Result<u8, Failure> {
+    let known = u8::try_from(base).ok().filter(|&base| base <= 1);
+    known.ok_or_else(|| Failure::argument(format!("base is {base}; it must be 0 or 1")))
 }
 
 /// Refuses what cannot be the address of `length` values.

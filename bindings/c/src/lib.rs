@@ -7,6 +7,9 @@
 #![allow(clippy::missing_safety_doc)]
 
 mod boundary;
+/// cbindgen:ignore
+#[cfg(feature = "mpi")]
+mod mpi;
 mod options;
 mod solver;
 mod status;

@@ -4,7 +4,9 @@ use std::ffi::{CString, c_char, c_int};
 
 use sqrtk::{Index, MatrixRef};
 
-use crate::boundary::{array, c_string, count, create, destroy, guard, object, store, vectors};
+use crate::boundary::{
+    array, base_of, c_string, count, create, destroy, guard, object, store, vectors,
+};
 use crate::options::Options;
 use crate::status::{Failure, Status};
 
@@ -66,9 +68,7 @@ struct Arrays<I> {
 
 impl<I: Index> Arrays<I> {
     unsafe fn view(&self) -> Result<MatrixRef<'_>, Failure> {
-        let Ok(base @ 0..=1) = u8::try_from(self.base) else {
-            return Err(Failure::argument(format!("base is {}; it must be 0 or 1", self.base)));
-        };
+        let base = base_of(self.base)?;
         let (n, entries) = (count("n", self.n)?, count("entries", self.entries)?);
         // SAFETY: the header's contract.
         let (offsets, columns, values) = unsafe {

@@ -15,6 +15,8 @@ pub const EXIT_CODES: &str = "Exit status: 0 on success, 1 if a run did not conv
 pub enum Outcome {
     Success = 0,
     NotConverged = 1,
+    /// Bad input or usage, of which the user has been told.
+    Refused = 2,
 }
 
 impl Outcome {
@@ -30,6 +32,16 @@ pub struct Failure(String);
 impl Failure {
     pub fn new(cause: impl Display) -> Self {
         Self(cause.to_string())
+    }
+
+    pub fn print(&self) {
+        print::aside(format_args!("error: {}", self.0));
+    }
+
+    /// The failure in a form that can travel between ranks.
+    #[cfg(feature = "mpi")]
+    pub fn into_error(self) -> sqrtk::Error {
+        sqrtk::Error::InvalidOption(self.0)
     }
 
     pub fn in_file(path: &Path, cause: impl Display) -> Self {
@@ -67,9 +79,9 @@ pub fn exit_code(result: Result<Outcome, Failure>) -> ExitCode {
     interrupt::disarm();
     match result {
         Ok(outcome) => ExitCode::from(outcome as u8),
-        Err(Failure(cause)) => {
-            print::aside(format_args!("error: {cause}"));
-            ExitCode::from(2)
+        Err(failure) => {
+            failure.print();
+            ExitCode::from(Outcome::Refused as u8)
         }
     }
 }

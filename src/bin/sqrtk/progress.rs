@@ -35,6 +35,11 @@ impl Meter {
         Self { bar, drawn: None }
     }
 
+    #[cfg(feature = "mpi")]
+    pub fn hidden() -> Self {
+        Self { bar: None, drawn: None }
+    }
+
     /// Shows work of unknown length.
     pub fn stage(&mut self, name: &'static str) {
         if let Some(bar) = &self.bar {

@@ -88,7 +88,7 @@ impl Triplets {
         Ok(())
     }
 
-    fn iter(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
+    pub fn iter(&self) -> impl Iterator<Item = (u32, u32, f64)> + Clone {
         let places = self.rows.iter().zip(&self.columns);
         places.zip(&self.values).map(|((&i, &j), &value)| (i, j, value))
     }
@@ -141,7 +141,7 @@ impl Triplets {
     }
 
     /// An entry together with its mirror image may be a copy or a second summand.
-    fn check_one_of_each_pair(&self) -> Result<(), Error> {
+    pub fn check_one_of_each_pair(&self) -> Result<(), Error> {
         // A stored zero adds nothing, however it is meant.
         let places = self.iter().filter(|entry| entry.2 != 0.0).map(|(i, j, _)| (i, j));
         let (below, mut above) =

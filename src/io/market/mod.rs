@@ -2,7 +2,7 @@
 
 mod entries;
 mod header;
-pub(super) mod write;
+pub(crate) mod write;
 
 pub(crate) use entries::Entries;
 pub(crate) use header::{Header, find_banner, missing_banner};
@@ -17,7 +17,7 @@ use crate::kernel::{Exec, memory};
 /// Reads a text that stands at its banner.
 pub(super) fn read(text: &mut Text, request: Request) -> Result<Contents, Error> {
     let header = Header::read(text)?;
-    let notes = request.admit(header.pattern)?;
+    let notes = request.options.admit(header.pattern)?;
     let (rows, columns) = (u64::from(header.rows), u64::from(header.columns));
     let shape = (rows as usize, columns as usize);
     let dense = match request.want {

@@ -45,15 +45,15 @@ impl<'a> Lines<'a> {
     }
 }
 
-pub(in crate::io) fn array(
+pub(crate) fn array(
     out: &mut dyn Write,
     rows: usize,
     columns: usize,
-    values: &[f64],
+    mut values: impl Iterator<Item = f64>,
 ) -> io::Result<()> {
     let header = format!("%%MatrixMarket matrix array real general\n{rows} {columns}\n");
     let mut lines = Lines::new(out, header);
-    values.iter().try_for_each(|&value| lines.value(value))?;
+    values.try_for_each(|value| lines.value(value))?;
     lines.flush()
 }
 

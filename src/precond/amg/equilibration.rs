@@ -6,31 +6,37 @@
 
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::method::Preconditioner;
 use crate::precond::Source;
 
 /// S = diag(A)^(−1/2). The hierarchy is that of SAS, and M⁻¹ is S·cycle·S.
 #[derive(Debug)]
-pub(super) struct Equilibration {
+pub(crate) struct Equilibration {
     scales: Vec<f64>,
     /// Sr, and then z.
-    pub vector: Vec<f64>,
+    vector: Vec<f64>,
 }
 
 impl Equilibration {
-    pub fn if_better(exec: Exec, source: Source) -> Result<Option<Self>, OutOfMemory> {
+    /// With the sizes of the negative row sums before and after scaling. The source's diagonal
+    /// covers every column.
+    pub fn new(exec: Exec, source: Source) -> Result<(Self, [f64; 2]), OutOfMemory> {
         let Source { matrix: a, diagonal, .. } = source;
         let mut scales = memory::zeroed(diagonal.len())?;
         vector::update(exec, &mut scales, diagonal, |_, d| d.sqrt().recip());
         // Only negative sums count: a boundary or a mass term makes a sum positive in any units.
-        let [given, scaled] = exec.pass(diagonal.len(), (), |rows, ()| {
+        let imbalance = exec.pass(a.height(), (), |rows, ()| {
             rows.fold([0.0; 2], |[given, scaled], i| {
                 let sum: f64 = a.entries(i).map(|(_, value)| value).sum();
                 let scaled_sum: f64 = a.entries(i).map(|(j, value)| value * scales[j]).sum();
                 [given - (sum / diagonal[i]).min(0.0), scaled - (scaled_sum * scales[i]).min(0.0)]
             })
         });
-        let vector = memory::zeroed(diagonal.len())?;
-        Ok((2.0 * scaled < given).then_some(Self { scales, vector }))
+        Ok((Self { scales, vector: memory::zeroed(a.height())? }, imbalance))
+    }
+
+    pub fn is_better([given, scaled]: [f64; 2]) -> bool {
+        2.0 * scaled < given
     }
 
     /// SAS.
@@ -42,13 +48,20 @@ impl Equilibration {
         })
     }
 
-    /// Forms Sr and returns its norm.
-    pub fn load(&mut self, exec: Exec, r: &[f64]) -> f64 {
+    /// Prepares z = S·cycle·Sr and returns rᵀz. `size` gives the rough norm of Sr.
+    pub fn around(
+        &mut self,
+        exec: Exec,
+        cycle: &mut dyn Preconditioner,
+        r: &[f64],
+        size: impl FnOnce(&[f64]) -> f64,
+    ) -> f64 {
         Lazy::Product(&self.scales, r).store(exec, &mut self.vector);
-        vector::norm(exec, &self.vector)
+        let rz = cycle.apply(exec, &self.vector, size(&self.vector));
+        cycle.z(r).store(exec, &mut self.vector);
+        rz
     }
 
-    /// z, once `vector` holds the cycle's result.
     pub fn z(&self) -> Lazy<'_> {
         Lazy::Product(&self.scales, &self.vector)
     }

@@ -12,7 +12,7 @@ pub(crate) struct LevelSize {
 /// The levels of a multigrid preconditioner. It prints as a table.
 #[derive(Clone, Debug)]
 pub struct Hierarchy {
-    levels: Vec<LevelSize>,
+    pub(crate) levels: Vec<LevelSize>,
     single_precision: bool,
 }
 

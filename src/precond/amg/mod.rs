@@ -4,23 +4,24 @@
 //! method that stays in `f64`, so its precision never limits that of x.
 
 pub(crate) mod aggregation;
-mod cycle;
-mod equilibration;
+pub(crate) mod cycle;
+pub(crate) mod equilibration;
 mod hierarchy;
+pub(crate) mod numbers;
 pub(crate) mod prolongation;
 mod refresh;
-mod setup;
+pub(crate) mod setup;
 pub(crate) mod smoother;
 pub(crate) mod strength;
 
 pub use hierarchy::Hierarchy;
 
-use self::cycle::Cycle;
+use self::cycle::{AnyCycle, Cycle};
 use self::equilibration::Equilibration;
 use self::refresh::Refresher;
 use self::setup::Levels;
 use super::Source;
-use crate::kernel::vector::Lazy;
+use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Exec, Layout, OutOfMemory, memory};
 use crate::method::Preconditioner;
 
@@ -29,12 +30,6 @@ use crate::method::Preconditioner;
 pub(crate) enum Precision {
     LowestSafe,
     Double,
-}
-
-#[derive(Debug)]
-enum AnyCycle {
-    Single(Cycle<f32>),
-    Double(Cycle<f64>),
 }
 
 #[derive(Debug)]
@@ -54,7 +49,8 @@ impl Amg {
     ) -> Result<Option<Self>, OutOfMemory> {
         let Some((mut levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
         let refresher = Refresher::new(&mut levels);
-        let cycle = if precision == Precision::LowestSafe && levels.suits_single_precision() {
+        let cycle = if precision == Precision::LowestSafe && levels.numbers.suits_single_precision()
+        {
             AnyCycle::Single(Cycle::new(exec, fine, levels, transfers)?)
         } else {
             AnyCycle::Double(Cycle::new(exec, fine, levels, transfers)?)
@@ -69,9 +65,11 @@ impl Amg {
         fine: &Layout,
         precision: Precision,
     ) -> Result<Option<Self>, OutOfMemory> {
-        let Some(equilibration) = Equilibration::if_better(exec, source)? else {
+        let (equilibration, imbalance) = Equilibration::new(exec, source)?;
+        if !Equilibration::is_better(imbalance) {
+            drop(equilibration);
             return Self::new(exec, source, fine, precision);
-        };
+        }
         let matrix = &equilibration.matrix(exec, source.matrix)?;
         let scaled = Source { matrix, diagonal: &memory::filled(1.0, matrix.height())?, ..source };
         let amg = Self::new(exec, scaled, &Layout::new(exec, matrix)?, precision)?;
@@ -95,7 +93,7 @@ impl Amg {
         };
         let Some(levels) = levels else { return Ok(false) };
         match &mut self.cycle {
-            AnyCycle::Single(_) if !levels.suits_single_precision() => return Ok(false),
+            AnyCycle::Single(_) if !levels.numbers.suits_single_precision() => return Ok(false),
             AnyCycle::Single(cycle) => cycle.refresh(exec, fine, levels)?,
             AnyCycle::Double(cycle) => cycle.refresh(exec, fine, levels)?,
         }
@@ -103,30 +101,11 @@ impl Amg {
     }
 
     pub fn is_single_precision(&self) -> bool {
-        matches!(self.cycle, AnyCycle::Single(_))
+        self.cycle.is_single_precision()
     }
 
     pub fn hierarchy(&self) -> Hierarchy {
-        match &self.cycle {
-            AnyCycle::Single(cycle) => cycle.hierarchy(),
-            AnyCycle::Double(cycle) => cycle.hierarchy(),
-        }
-    }
-}
-
-impl AnyCycle {
-    fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
-        match self {
-            Self::Single(cycle) => cycle.apply(exec, r, size),
-            Self::Double(cycle) => cycle.apply(exec, r, size),
-        }
-    }
-
-    fn z(&self) -> Lazy<'_> {
-        match self {
-            Self::Single(cycle) => Lazy::Widened(cycle.factor, cycle.result()),
-            Self::Double(cycle) => Lazy::Scaled(cycle.factor, cycle.result()),
-        }
+        self.cycle.hierarchy()
     }
 }
 
@@ -135,13 +114,10 @@ impl Preconditioner for Amg {
         let Some(equilibration) = &mut self.equilibration else {
             return self.cycle.apply(exec, r, size);
         };
-        let size = equilibration.load(exec, r);
-        let rz = self.cycle.apply(exec, &equilibration.vector, size);
-        self.cycle.z().store(exec, &mut equilibration.vector);
-        rz
+        equilibration.around(exec, &mut self.cycle, r, |scaled| vector::norm(exec, scaled))
     }
 
-    fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
-        self.equilibration.as_ref().map_or_else(|| self.cycle.z(), Equilibration::z)
+    fn z<'a>(&'a self, r: &'a [f64]) -> Lazy<'a> {
+        self.equilibration.as_ref().map_or_else(|| self.cycle.z(r), Equilibration::z)
     }
 }

@@ -12,7 +12,7 @@ use crate::print;
 const NAMED_COLUMNS: usize = 6;
 
 pub fn figure(args: &Args, account: &Account) -> Figure {
-    let (preconditioner, status) = (account.solver.preconditioner(), account.status());
+    let (preconditioner, status) = (account.solver.preconditioner, account.status());
     let title = format!("{}, preconditioner {preconditioner}: {status}", args.method);
     let runs = account.runs.iter().map(|run| {
         (&run.history, (run.report.iterations() as f64, run.report.relative_residual()))

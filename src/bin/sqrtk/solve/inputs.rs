@@ -37,8 +37,8 @@ pub enum Rhs {
     Manufactured,
 }
 
-pub struct Inputs {
-    pub matrix: CsrMatrix,
+pub struct Inputs<M = CsrMatrix> {
+    pub matrix: M,
     pub rhs: Rhs,
     pub source: Source,
     pub guess: Option<Columns>,
@@ -85,15 +85,25 @@ pub fn read(args: &Args) -> Result<Inputs, Failure> {
     if n != columns {
         return Err(Failure::in_file(&args.matrix, sqrtk::Error::NotSquare { rows: n, columns }));
     }
-    let vectors = |path: Option<&Path>, what| {
-        path.map(|path| fitted(reader.columns(path)?, n, path, what)).transpose()
-    };
+    let vectors = |path: &Path, what: &str| fitted(reader.columns(path)?, n, path, what);
+    complete(args, (matrix, own, notes), vectors, || Columns::zeros(n, 1))
+}
+
+/// Adds the vectors to a matrix, which comes with its file's right-hand side and notes. `read` gets
+/// this process's rows of a file, and `zeros` those of a zero vector.
+pub fn complete<M>(
+    args: &Args,
+    (matrix, own, notes): (M, Option<Columns>, Vec<String>),
+    read: impl Fn(&Path, &str) -> Result<Columns, Failure>,
+    zeros: impl FnOnce() -> Result<Columns, sqrtk::Error>,
+) -> Result<Inputs<M>, Failure> {
+    let vectors = |path: Option<&Path>, what| path.map(|path| read(path, what)).transpose();
     let source = Source::asked(args);
     let given = match source {
         Source::File => vectors(rhs_file(args), "the right-hand side")?,
         Source::MatrixFile => own,
         Source::Ones => {
-            let mut ones = Columns::zeros(n, 1)?;
+            let mut ones = zeros()?;
             ones.column_mut(0).fill(1.0);
             Some(ones)
         }

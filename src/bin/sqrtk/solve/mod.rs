@@ -1,8 +1,11 @@
 //! `sqrtk solve`: reads a system, sets up once, and solves for each right-hand side.
 
+mod any_solver;
 pub mod curve;
 pub mod inputs;
 mod manufactured;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod report;
 pub mod watch;
 
@@ -12,6 +15,7 @@ use std::time::Instant;
 use sqrtk::io::{self, Columns};
 use sqrtk::{Builder, Method, Preconditioner, Solver, Status};
 
+use self::any_solver::AnySolver;
 use self::inputs::{Inputs, Rhs};
 use self::manufactured::Manufactured;
 use self::report::{Account, Run, Seconds};
@@ -72,6 +76,9 @@ pub struct Args {
     /// Print the levels of the multigrid preconditioner
     #[arg(long)]
     hierarchy: bool,
+    /// Under mpirun: share the system among the ranks
+    #[arg(long)]
+    mpi: bool,
 }
 
 impl Args {
@@ -99,6 +106,40 @@ impl Args {
 }
 
 pub fn run(args: &Args) -> Result<Outcome, Failure> {
+    if args.mpi {
+        #[cfg(feature = "mpi")]
+        return mpi::run(args);
+        #[cfg(not(feature = "mpi"))]
+        return Err(Failure::new(
+            "this sqrtk was built without MPI; install an MPI library and libclang \
+             (on Debian: libopenmpi-dev openmpi-bin libclang-dev), then rebuild it with \
+             `cargo install --path . --features mpi`",
+        ));
+    }
+    let stdout_is_taken = check(args)?;
+    let mut meter = Meter::new();
+    let (x, account) = compute(
+        args,
+        &mut meter,
+        || inputs::read(args),
+        |matrix, null_space| {
+            let vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
+            Ok(Box::new(vectors.fold(args.builder(), Builder::null_vector).build(&matrix)?))
+        },
+    )?;
+    meter.stage("writing");
+    let meter = (!stdout_is_taken).then_some(meter);
+    if let Some(path) = &args.output {
+        written(io::write_columns(path, &x))?;
+    }
+    write_histories(args, &account)?;
+    drop(meter);
+    tell(args, &account, stdout_is_taken)?;
+    Ok(account.outcome())
+}
+
+/// Refuses what the arguments alone show. Returns whether an output takes standard output.
+fn check(args: &Args) -> Result<bool, Failure> {
     if args.format.json {
         interrupt::report_on_quit(report::abandoned(args));
     }
@@ -110,71 +151,68 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         ));
     }
     inputs::check_names(args)?;
+    Ok(stdout_is_taken)
+}
 
-    let mut meter = Meter::new();
-    let (x, account) = compute(args, &mut meter)?;
-    meter.stage("writing");
-    let meter = (!stdout_is_taken).then_some(meter);
-    write(args, &x, &account)?;
-    drop(meter);
-
+fn tell(args: &Args, account: &Account, stdout_is_taken: bool) -> Result<(), Failure> {
     interrupt::disarm();
     if args.format.json {
         print::json(&account.json(args))?;
     } else {
         print::summary(account.text(args), stdout_is_taken)?;
     }
-    Ok(Outcome::from_converged(account.runs.iter().all(|run| run.report.converged())))
+    Ok(())
 }
 
 /// Everything from opening the matrix to holding x, each moment counted in one of the three times.
-fn compute(args: &Args, meter: &mut Meter) -> Result<(Columns, Account), Failure> {
+fn compute<M>(
+    args: &Args,
+    meter: &mut Meter,
+    read: impl FnOnce() -> Result<Inputs<M>, Failure>,
+    build: impl FnOnce(M, Option<Columns>) -> Result<Box<dyn AnySolver>, sqrtk::Error>,
+) -> Result<(Columns, Account), Failure> {
     let mut since = Instant::now();
     let mut lap = || {
         let start = std::mem::replace(&mut since, Instant::now());
         (since - start).as_secs_f64()
     };
     meter.stage("reading");
-    let Inputs { matrix, rhs, source, guess, null_space, notes } = inputs::read(args)?;
+    let Inputs { matrix, rhs, source, guess, null_space, notes } = read()?;
     let mut read = lap();
 
     meter.stage("setting up");
-    let null_vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
-    let mut solver = (null_vectors.fold(args.builder(), Builder::null_vector).build(&matrix))
-        .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
-    drop((matrix, null_space));
+    let mut solver =
+        build(matrix, null_space).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     let setup = lap();
 
     let (b, known) = match rhs {
         Rhs::Given(b) => (b, None),
         Rhs::Manufactured => {
-            let (known, b) = Manufactured::new(&mut solver)?;
+            let (known, b) = Manufactured::new(&mut *solver)?;
             (b, Some(known))
         }
     };
     read += lap();
 
-    let mut x = inputs::start(guess, b.rows(), b.columns())?;
+    let mut x = solver.everywhere(inputs::start(guess, b.rows(), b.columns()))?;
     let mut runs = Vec::new();
     interrupt::defer();
     for j in 0..b.columns() {
         let mut watch =
             watch::Watch::new(args.stopping, args.keeps_history(), meter, (j, b.columns()));
-        let report = solver.solve_observed(b.column(j), x.column_mut(j), &mut watch)?;
+        let report = solver.solve(b.column(j), x.column_mut(j), &mut watch)?;
         runs.push(Run { report, history: watch.history });
     }
     let seconds = Seconds { read, setup, solve: lap() };
 
     // An indefinite matrix gives no norm, and its x is no answer.
     let known = known.filter(|_| runs[0].report.status() != Status::NotPositiveDefinite);
-    let true_error = known.map(|known| known.error(&mut solver, b, x.column(0))).transpose()?;
+    let true_error = known.map(|known| known.error(&mut *solver, b, x.column(0))).transpose()?;
+    let solver = solver.describe();
     Ok((x, Account { solver, source, runs, true_error, reader_notes: notes, seconds }))
 }
 
-fn write(args: &Args, x: &Columns, account: &Account) -> Result<(), Failure> {
-    if let Some(path) = &args.output {
-        written(io::write_columns(path, x))?;
-    }
+fn write_histories(args: &Args, account: &Account) -> Result<(), Failure> {
     let histories: Vec<_> = account.runs.iter().map(|run| &run.history).collect();
     if let Some(path) = &args.history {
         history::write_csv(path, &histories)?;

@@ -1,11 +1,13 @@
 //! What `sqrtk solve` prints: a short summary, or one JSON object.
 
 use serde_json::{Value, json};
-use sqrtk::{Hierarchy, Report, Solver, Status};
+use sqrtk::{Hierarchy, Report, Status};
 
 use super::Args;
+use super::any_solver::{Description, Ranks};
 use super::inputs::Source;
 use super::manufactured::TrueError;
+use crate::failure::Outcome;
 use crate::history::History;
 use crate::print::{self, Summary, counted, duration};
 
@@ -24,7 +26,7 @@ pub struct Seconds {
 
 /// All that there is to tell.
 pub struct Account {
-    pub solver: Solver,
+    pub solver: Description,
     pub source: Source,
     /// At least one.
     pub runs: Vec<Run>,
@@ -47,10 +49,10 @@ impl Account {
             "iterations": self.iterations(),
             "relative_residual": self.worst(|report| Some(report.relative_residual())),
             "method": args.method.name(),
-            "preconditioner": self.solver.preconditioner().name(),
-            "n": self.solver.size(),
-            "nonzeros": self.solver.nonzeros(),
-            "threads": self.solver.threads(),
+            "preconditioner": self.solver.preconditioner.name(),
+            "n": self.solver.size,
+            "nonzeros": self.solver.nonzeros,
+            "threads": self.solver.threads,
             "rhs": source,
             "true_error": self.true_error.map(|error| error.euclidean),
             "true_energy_error": self.true_error.map(|error| error.energy),
@@ -63,22 +65,36 @@ impl Account {
             object["columns"] = self.reports().map(column_json).collect();
         }
         if args.hierarchy {
-            object["hierarchy"] = self.solver.hierarchy().as_ref().map(hierarchy_json).into();
+            object["hierarchy"] = self.solver.hierarchy.as_ref().map(hierarchy_json).into();
+        }
+        if let Some(Ranks { count, by_level, step }) = &self.solver.ranks {
+            let step = step.map(|[messages, bytes, reductions]| json!({ "messages": messages, "bytes": bytes, "reductions": reductions }));
+            (object["ranks"], object["step"]) = (json!(count), json!(step));
+            object["ranks_by_level"] = json!(by_level);
         }
         object
     }
 
+    pub fn outcome(&self) -> Outcome {
+        Outcome::from_converged(self.reports().all(Report::converged))
+    }
+
     pub fn text(&self, args: &Args) -> String {
         let (solver, mut rows) = (&self.solver, Summary::default());
-        let size = print::size(solver.size(), solver.nonzeros());
+        let size = print::size(solver.size, solver.nonzeros);
         rows.row("matrix", format_args!("{}: {size}", print::input_name(&args.matrix)));
         rows.row("b", self.source_text(args));
-        let (preconditioner, threads) =
-            (solver.preconditioner(), counted(solver.threads(), "thread"));
+        let (preconditioner, threads) = (solver.preconditioner, counted(solver.threads, "thread"));
         rows.row(
             "method",
             format_args!("{}, preconditioner {preconditioner}, {threads}", args.method),
         );
+        if let Some(Ranks { count, step, .. }) = &solver.ranks {
+            let step = step.map(|[messages, bytes, reductions]| {
+                format!("; in a step, each sends up to {messages} messages of {bytes} bytes in all, and joins {reductions} reductions")
+            });
+            rows.row("ranks", format_args!("{count}{}", step.unwrap_or_default()));
+        }
         self.result_rows(&mut rows);
         let [read, setup, solve] =
             [self.seconds.read, self.seconds.setup, self.seconds.solve].map(duration);
@@ -88,7 +104,7 @@ impl Account {
             Some(path) => rows.row("x", format_args!("written to {}", path.display())),
             None => rows.row("x", "not written; use -o FILE"),
         }
-        match solver.hierarchy().filter(|_| args.hierarchy) {
+        match solver.hierarchy.as_ref().filter(|_| args.hierarchy) {
             Some(hierarchy) => format!("{rows}\n\n{hierarchy}"),
             None => rows.to_string(),
         }
@@ -125,7 +141,7 @@ impl Account {
             let error = self.worst(Report::error_estimate);
             let error =
                 error.map_or(String::new(), |e| format!("error about {e:.0e} in the A-norm, "));
-            let of = match self.solver.preconditioner() {
+            let of = match self.solver.preconditioner {
                 sqrtk::Preconditioner::None => "",
                 _ => " after preconditioning",
             };
@@ -157,7 +173,7 @@ impl Account {
 
     /// The notes on the files, on set-up, and then on single columns.
     fn notes(&self, args: &Args) -> Vec<String> {
-        let shared = self.solver.notes();
+        let shared = &self.solver.notes[..];
         let mut notes = [&self.reader_notes, shared].concat();
         for (j, report) in self.reports().enumerate() {
             let own = report.notes().into_iter().filter(|note| !shared.contains(note));
@@ -165,7 +181,7 @@ impl Account {
                 if self.runs.len() > 1 { format!("column {}: ", j + 1) } else { String::new() };
             notes.extend(own.map(|note| format!("{lead}{note}")));
         }
-        if args.hierarchy && self.solver.hierarchy().is_none() {
+        if args.hierarchy && self.solver.hierarchy.is_none() {
             notes.push("there is no hierarchy to print; --precond amg builds one".into());
         }
         notes

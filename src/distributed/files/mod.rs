@@ -1,0 +1,181 @@
+//! Files that all ranks see, of which each reads its own share.
+
+mod market;
+mod petsc;
+mod write;
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom};
+use std::path::Path;
+
+use mpi::traits::Communicator;
+
+use super::comm::Comm;
+use super::partition::Partition;
+use super::{Distribution, Matrix};
+use crate::Error;
+use crate::io::source::{self, Source};
+use crate::io::text::Text;
+use crate::io::{self, Columns, market::Header};
+use crate::kernel::{Threads, Workers};
+
+/// What the start of a file shows.
+enum Format {
+    /// The header, and the bytes and lines that it takes.
+    Market(Header, u64, u64),
+    /// The bytes of an integer.
+    Petsc(usize),
+    /// Anything that can only be read from its start.
+    Sequential,
+}
+
+/// An open file of a known length.
+struct Opened {
+    file: File,
+    length: u64,
+}
+
+/// Reads this rank's share of a plain Matrix Market coordinate file or a PETSc binary file, with
+/// its part of the vector that may follow in the latter. Collective.
+///
+/// The ranks get equal numbers of rows, and none ever holds more than its share of the file.
+/// `threads` is as for [`Builder::threads`](crate::Builder::threads).
+pub fn read_system(
+    communicator: &impl Communicator,
+    path: impl AsRef<Path>,
+    threads: usize,
+) -> Result<(Matrix, Option<Columns>), Error> {
+    let (comm, path) = (Comm::new(communicator), path.as_ref());
+    reading(&comm, path, threads, |format, workers| match format {
+        Some((file, Format::Market(header, bytes, lines))) if header.indices == 2 => {
+            Ok((Matrix(market::matrix(&comm, workers, &file, (header, bytes, lines))?), None))
+        }
+        Some((file, Format::Petsc(width))) => {
+            petsc::system(&comm, &file, width).map(|(a, b)| (Matrix(a), b))
+        }
+        _ => Err(not_divisible()),
+    })
+}
+
+fn not_divisible() -> Error {
+    Error::File(io::Error::unsupported(
+        "ranks can share only an uncompressed Matrix Market coordinate file or a sparse PETSc \
+         binary file; `sqrtk convert` makes one",
+    ))
+}
+
+fn check_square(rows: u64, columns: u64) -> Result<(), Error> {
+    let (rows, columns) = (rows as usize, columns as usize);
+    if rows == columns { Ok(()) } else { Err(Error::NotSquare { rows, columns }) }
+}
+
+impl Distribution {
+    /// Reads this rank's rows of one or more vectors. Collective.
+    ///
+    /// Each rank reads its share of a plain Matrix Market array or a PETSc vector. Any other file
+    /// that [`io::read_columns`] accepts is read by rank 0, which hands out the rows.
+    pub fn read_columns(&self, path: impl AsRef<Path>, threads: usize) -> Result<Columns, Error> {
+        let (partition, path) = (&self.0, path.as_ref());
+        reading(&partition.comm, path, threads, |format, workers| {
+            let shared = match format {
+                Some((file, Format::Market(header, bytes, lines))) => {
+                    market::array(partition, workers, &file, (header, bytes, lines))?
+                }
+                Some((file, Format::Petsc(width))) => petsc::lone_vector(partition, &file, width)?,
+                _ => None,
+            };
+            let reader = io::Reader::new().threads(workers.count());
+            shared.map_or_else(|| hand_out(partition, || reader.columns(path)), Ok)
+        })
+    }
+}
+
+/// Opens a file on every rank and lends it to `read`; a stream is left unopened.
+fn reading<T>(
+    comm: &Comm,
+    path: &Path,
+    threads: usize,
+    read: impl FnOnce(Option<(Opened, Format)>, &mut Workers) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let work = || {
+        let wish = Threads::from_count(threads);
+        let mut workers = Workers::new(super::threads::for_rank(comm, &wish)?);
+        let file = Opened::new(path)?;
+        let lengths = comm.gather(file.as_ref().map_or(u64::MAX, |file| file.length))?;
+        if let Some(rank) = lengths.iter().position(|&length| length != lengths[0]) {
+            let cause = format!("ranks 0 and {rank} see different files under this name");
+            return Err(io::Error::malformed(cause).into());
+        }
+        let with_format = |file: Opened| file.format().map(|format| (file, format));
+        read(file.map(with_format).transpose()?, &mut workers)
+    };
+    comm.together(|| {
+        work().map_err(|error| match error {
+            Error::File(error) if error.path().is_none() => error.in_file(path).into(),
+            other => other,
+        })
+    })
+}
+
+impl Opened {
+    fn new(path: &Path) -> Result<Option<Self>, io::Error> {
+        if path == Path::new("-") {
+            return Ok(None);
+        }
+        // Opening a pipe could wait for ever, and would take its bytes from rank 0.
+        let about = std::fs::metadata(path).map_err(io::Error::from_io)?;
+        let open = || File::open(path).map(|file| Self { file, length: about.len() });
+        (about.is_file() || about.is_dir()).then(open).transpose().map_err(io::Error::from_io)
+    }
+
+    fn at(&self, offset: u64) -> Result<&File, io::Error> {
+        (&self.file).seek(SeekFrom::Start(offset)).map_err(io::Error::from_io)?;
+        Ok(&self.file)
+    }
+
+    fn format(&self) -> Result<Format, io::Error> {
+        let source = Source::open(Box::new(self.at(0)?), Some(self.length), 0)?;
+        if source.layers > 0 {
+            return Ok(Format::Sequential);
+        }
+        if let Some(width) = io::petsc::integer_width(source.head()) {
+            return Ok(Format::Petsc(width));
+        }
+        // Byte order marks have been taken off the head.
+        let marks = self.length.min(source::HEAD).saturating_sub(source.head().len() as u64);
+        let mut text = Text::new(source);
+        if !io::market::find_banner(&mut text).unwrap_or(false) {
+            return Ok(Format::Sequential);
+        }
+        let header = Header::read(&mut text)?;
+        Ok(Format::Market(header, marks + text.consumed, text.line))
+    }
+}
+
+/// Rank 0 reads vectors whole, and sends each rank its rows.
+fn hand_out(
+    partition: &Partition,
+    read: impl FnOnce() -> Result<Columns, io::Error>,
+) -> Result<Columns, Error> {
+    let (comm, n) = (&partition.comm, partition.total() as usize);
+    let (mut outbox, mut columns) = (comm.outbox(), 0);
+    if comm.rank() == 0 {
+        let block = read()?;
+        columns = match (block.rows(), block.columns()) {
+            (rows, columns @ 1..) if rows == n => columns,
+            (1, columns) if columns == n => 1,
+            (rows, _) => return Err(misfit(rows as u64, partition)),
+        };
+        for (k, &value) in block.values().iter().enumerate() {
+            outbox.push(partition.owner((k % n) as u64), value)?;
+        }
+    }
+    let [columns] = comm.count([columns])?;
+    let values = comm.deliver(outbox)?.0;
+    Ok(Columns::by_columns(partition.own_len(), columns, values))
+}
+
+fn misfit(rows: u64, partition: &Partition) -> Error {
+    let cause = format!("the file has {rows} rows, but the matrix has {}", partition.total());
+    io::Error::malformed(cause).into()
+}
