@@ -18,6 +18,7 @@ from scipy import sparse
 import sqrtk
 
 RTOL = 1e-8
+ROUNDS = 4
 
 
 def poisson(dimensions: int, side: int) -> Any:
@@ -58,15 +59,18 @@ def from_rust() -> dict[str, tuple[float, int]]:
 
 
 def main() -> None:
-    rust = from_rust()
     systems = {"poisson2d": poisson(2, 1000), "poisson3d": poisson(3, 100)}
     b = (np.arange(10**6, dtype=np.int64) ** 2 % 1009).astype(float)
-    # sqrtk goes first, since BLAS threads spin for a while after PyAMG.
-    python = {name: fastest(with_sqrtk, A, b, 5) for name, A in systems.items()}
+    # In turns, so that a slow spell of the machine falls on both.
+    rust, python = [], []
+    for _ in range(ROUNDS):
+        rust.append(from_rust())
+        python.append({name: fastest(with_sqrtk, A, b, 5) for name, A in systems.items()})
     print("| System | Rust | Python | PyAMG | Python over Rust | PyAMG over Python |")
     print("|---" * 6 + "|")
     for name, A in systems.items():
-        row = rust[name], python[name], fastest(with_pyamg, A, b, 3)
+        row = [min(times[name] for times in rounds) for rounds in (rust, python)]
+        row.append(fastest(with_pyamg, A, b, 3))
         cells = [f"{seconds:.3f} s ({iterations})" for seconds, iterations in row]
         ratios = f"{row[1][0] / row[0][0]:.2f}", f"{row[2][0] / row[1][0]:.1f}"
         print("|", " | ".join([name, *cells, *ratios]), "|")
