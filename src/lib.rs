@@ -1,4 +1,22 @@
-//! A solver for large sparse symmetric positive definite systems.
+//! A solver for large sparse symmetric positive definite systems, with nothing to tune.
+//!
+//! ```
+//! let a = sqrtk::gallery::poisson(2, 100)?; // or sqrtk::io::read_matrix("pressure.mtx")?
+//! let solution = sqrtk::solve(&a, &vec![1.0; a.rows()])?;
+//! assert!(solution.report.relative_residual() <= 1e-8);
+//! # Ok::<(), sqrtk::Error>(())
+//! ```
+//!
+//! [`solve`] is the one-call form. A [`Solver`] keeps its set-up for many right-hand sides and for
+//! changing values, and a [`MatrixFreeSolver`] takes an operator. Each returns a [`Report`], whose
+//! [`Status`] is `Converged` only if a freshly computed b − Ax meets the tolerance.
+//!
+//! | Module | For |
+//! |---|---|
+//! | [`io`] | reading and writing matrices and vectors |
+//! | [`gallery`] | model problems |
+//! | [`spectrum`] | eigenvalues, κ and the bounds of each method |
+//! | [`minimize`] | nonlinear problems, least squares and the LASSO |
 
 #![deny(unsafe_code)]
 

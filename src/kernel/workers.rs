@@ -1,6 +1,6 @@
 //! The thread pool of one solver or reader. The global rayon pool is never started or changed.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
@@ -63,7 +63,8 @@ fn in_a_pool() -> bool {
 #[derive(Debug)]
 pub(crate) struct Workers {
     wish: Threads,
-    count: usize,
+    /// Found when first needed: asking the system takes longer than a small solve.
+    count: OnceLock<usize>,
     pool: Option<Arc<ThreadPool>>,
     /// The process that owns the pool: a child of `fork` inherits it without its threads.
     process: u32,
@@ -72,11 +73,11 @@ pub(crate) struct Workers {
 impl Workers {
     pub fn new(wish: Threads) -> Self {
         let pool = if let Threads::Pool(pool) = &wish { Some(pool.clone()) } else { None };
-        Self { count: wish.count(), wish, pool, process: std::process::id() }
+        Self { count: OnceLock::new(), wish, pool, process: std::process::id() }
     }
 
     pub fn count(&self) -> usize {
-        self.count
+        *self.count.get_or_init(|| self.wish.count())
     }
 
     /// Enters the pool once for the whole of `work`, or stays on this thread if `size`, the entries
@@ -118,14 +119,14 @@ impl Workers {
         size: usize,
     ) -> Result<(Exec, Option<&Arc<ThreadPool>>), ThreadPoolBuildError> {
         let on = |threads| Exec { simd: Simd::best(), threads };
-        if self.count == 1 || size < WORK_FOR_THREADS {
+        if size < WORK_FOR_THREADS || self.count() == 1 {
             return Ok((on(1), None));
         }
         if matches!(self.wish, Threads::Auto) && in_a_pool() {
             return Ok((on(rayon::current_num_threads()), None));
         }
         self.forget_inherited_pool();
-        let count = self.count;
+        let count = self.count();
         let pool = match &mut self.pool {
             Some(pool) => pool,
             none => {

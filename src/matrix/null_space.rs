@@ -9,6 +9,9 @@ use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 /// Row sums within this many units in the last place, of the row's size, are rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
+/// Assembly can leave a few rows this far from zero, all on one side by chance.
+const FAINT: f64 = 1e-13;
+
 /// A supplied vector v is refused if ‖Av‖ is above this share of ‖|A||v|‖.
 const NULL_TOLERANCE: f64 = 1e-8;
 
@@ -238,25 +241,32 @@ pub(crate) fn explore(a: &Csr, start: usize, states: &mut [u8], members: &mut Ve
 /// `Some(true)` if each row sums to zero within rounding, and `Some(false)` if the sums are small
 /// and of both signs, as when the entries were printed with few digits. A shift or a weak boundary
 /// condition makes them one-sided, and the component regular.
-pub(crate) fn sums_vanish([above, below]: Imbalance) -> Option<bool> {
-    (below >= 0.25 * above).then_some(below == 0.0)
+pub(crate) fn sums_vanish([above, below, marked, surplus]: Imbalance) -> Option<bool> {
+    if marked == 0.0 && surplus <= 0.0 {
+        return Some(true);
+    }
+    (below >= 0.25 * above).then_some(false)
 }
 
-/// The sizes of the positive and of the negative row sums that are more than rounding. Each item
-/// adds up over the pieces of a component.
-pub(crate) type Imbalance = [f64; 2];
+/// Over the row sums that are more than rounding: the size of the positive ones and of the negative
+/// ones, how many are more than faint, and how many more than a quarter of all rows are positive.
+/// Each item adds up over the pieces of a component.
+pub(crate) type Imbalance = [f64; 4];
 
 pub(crate) fn imbalance(a: &Csr, rows: &[u32]) -> Imbalance {
-    let (mut above, mut below) = (0.0, 0.0);
+    let [mut above, mut below, mut marked, mut surplus] =
+        [0.0, 0.0, 0.0, -0.25 * rows.len() as f64];
     for &i in rows {
         let values = a.row(i as usize).1;
         let (sum, size) =
             values.iter().fold((0.0, 0.0), |(sum, size), v| (sum + v, size + v.abs()));
         if sum.abs() > ROUNDING * size * (values.len() as f64 / 4.0).sqrt().max(1.0) {
             *(if sum > 0.0 { &mut above } else { &mut below }) += sum.abs();
+            marked += f64::from(sum.abs() > FAINT * size);
+            surplus += f64::from(sum > 0.0);
         }
     }
-    [above, below]
+    [above, below, marked, surplus]
 }
 
 /// ‖Av‖₁ / ‖|A||v|‖₁.

@@ -3,6 +3,8 @@
 mod bench;
 mod generate;
 mod inspect;
+#[cfg(target_os = "linux")]
+mod memory;
 mod methods;
 mod refusals;
 #[cfg(unix)]

@@ -83,6 +83,15 @@ fn a_small_shift_makes_the_matrix_regular() {
 }
 
 #[test]
+fn assembly_error_in_one_row_does_not() {
+    let a = mapped(
+        &neumann(2, 40),
+        |i, j, value| if i == 50 && j == 50 { value + 2e-13 } else { value },
+    );
+    assert_eq!(run(&Solver::builder(), &a, &[1.0; 1600]).1.status(), Status::Inconsistent);
+}
+
+#[test]
 fn a_laplacian_printed_with_few_digits_is_still_singular() {
     let weights = noise(1600, 2);
     let faces = entries(&neumann(2, 40))
