@@ -51,6 +51,8 @@ impl<T: Real> Part<T> {
     ) -> &'a [T; TILE] {
         let pattern = &*self.pattern;
         let slices = &pattern.slices[tile * (TILE / LANES)..][..TILE / LANES];
+        // A constant stencil has so few values that they stay in the cache.
+        let streams = self.values.len() > pattern.slices.len();
         let values = |first: u32, count: u32| &self.values[first as usize..][..count as usize];
         for (k, (slice, sums)) in slices.iter().zip(out.sorted.as_chunks_mut().0).enumerate() {
             // SAFETY: by `Pattern`'s invariant every column formed here is below the width.
@@ -58,6 +60,10 @@ impl<T: Real> Part<T> {
                 match *slice {
                     Slice::Runs { first, count } => {
                         let runs = &pattern.runs[first as usize..][..count as usize];
+                        if streams && let Some(last) = runs.last() {
+                            let read = &self.values[..=last.values as usize];
+                            read.iter().rev().take(runs.len()).for_each(prefetch_ahead);
+                        }
                         along_runs(runs, &self.values, x, first_row + k * LANES)
                     }
                     Slice::Narrow { base, columns, values: first, count } => {
@@ -111,7 +117,6 @@ unsafe fn along_runs<T: Real>(
             let start = x.as_ptr().add(row.wrapping_add_signed(run.offset as isize));
             (values.get_unchecked(run.values as usize), start.cast::<[T; LANES]>().read())
         };
-        prefetch_ahead(a);
         for lane in 0..LANES {
             sums[lane] += a.0[lane] * x[lane];
         }
