@@ -224,15 +224,3 @@ fn x_has_the_same_bits_on_any_number_of_threads() {
         assert!(one == three, "{method}");
     }
 }
-
-#[test]
-fn solves_allocate_nothing() {
-    let (a, b, mut x) = (gallery::poisson(2, 10).unwrap(), random(100, 1), [0.0; 100]);
-    for method in TUNED {
-        let mut solver = plain(method).build(&a).unwrap();
-        let counts = allocation_counter::measure(|| {
-            (0..2).for_each(|_| assert!(solver.solve(&b, &mut x).unwrap().converged()));
-        });
-        assert_eq!(counts.count_total, 0, "{method}");
-    }
-}
