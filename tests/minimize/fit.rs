@@ -221,18 +221,21 @@ fn a_fit_that_falls_short_says_why() {
 }
 
 #[test]
-fn threads_change_no_bit_of_a_fit() {
-    let (m, n, b) = (40_000, 5000, random(57, 40_000));
+fn a_tall_fit_is_right_and_threads_change_no_bit_of_it() {
+    let (m, n, expected) = (270_000, 5000, random(57, 5000));
     let places = numbers(11).map(|x| ((x + 1.0) * 0.5 * n as f64) as usize);
-    let entries = places.zip(numbers(12)).enumerate().map(|(k, (j, value))| (k / 8, j, value));
-    let a = MatrixRef::rectangular((m, n), entries.take(8 * m)).unwrap();
-    for l1 in [0.0, 2.0] {
-        let [one, three] = [1, 3].map(|threads| {
+    let entries = places.zip(numbers(12)).enumerate().map(|(k, (j, value))| (k / 2, j, value));
+    let (entries, mut b): (Vec<_>, _) = (entries.take(2 * m).collect(), vec![0.0; m]);
+    entries.iter().for_each(|&(i, j, value)| b[i] += value * expected[j]);
+    let a = MatrixRef::rectangular((m, n), entries).unwrap();
+    for l1 in [0.0, 1e-3] {
+        let [one, two, three] = [1, 2, 3].map(|threads| {
             let (mut x, mut m) = (vec![0.0; n], Minimizer::new().threads(threads));
             let design = m.design(&a).unwrap();
             assert!(m.fit(&design, &b, l1, &mut x).unwrap().converged());
             x
         });
-        assert!(one == three);
+        assert!(one == two && one == three);
+        assert!(distance(&one, &expected) < 1e-5 + 3.0 * l1);
     }
 }

@@ -1,13 +1,14 @@
 //! A rectangular matrix, laid out for products with it and with its transpose.
 
+use super::transpose::Transpose;
 use crate::Error;
-use crate::kernel::{Csr, Exec, Layout, memory, vector};
+use crate::kernel::{Csr, Exec, Layout, memory};
 
 /// A sparse matrix of any shape, prepared by [`Minimizer::design`](crate::minimize::Minimizer::design)
 /// for any number of fits. It keeps no reference to the caller's matrix.
 pub struct Design {
     pub(super) rows: Layout,
-    pub(super) columns: Layout,
+    pub(super) columns: Transpose,
     /// ‖aⱼ‖ of each column, and its inverse. Both are 0 for an empty column.
     pub(super) norms: Vec<f64>,
     pub(super) scales: Vec<f64>,
@@ -22,15 +23,10 @@ impl std::fmt::Debug for Design {
 
 impl Design {
     pub(super) fn new(exec: Exec, a: &Csr, threads: usize) -> Result<Self, Error> {
-        let transpose = a.transpose(exec)?;
-        let mut norms = memory::zeroed(a.width())?;
-        let block = |columns: std::ops::Range<usize>, norms: &mut [f64]| {
-            let norm = |j| vector::norm(Exec { threads: 1, ..exec }, transpose.row(j).1);
-            columns.zip(norms).for_each(|(j, out)| *out = norm(j));
-        };
-        exec.reduce(0..a.width(), 64, &mut norms[..], &block, &|(), ()| ());
+        let (columns, norms) = Transpose::new(exec, a)?;
         if let Some(j) = norms.iter().position(|&n| n != 0.0 && !(1e-290..1e290).contains(&n)) {
-            return Err(match transpose.entries(j).find(|entry| !entry.1.is_finite()) {
+            let spoilt = |i| a.entries(i).find(|e| e.0 == j && !e.1.is_finite()).map(|e| (i, e.1));
+            return Err(match (0..a.height()).find_map(spoilt) {
                 Some((row, value)) => {
                     Error::NotFinite { what: "the matrix", row, column: Some(j), value }
                 }
@@ -42,8 +38,6 @@ impl Design {
             });
         }
         let scales = memory::collect(norms.iter().map(|&n| if n > 0.0 { 1.0 / n } else { 0.0 }))?;
-        let columns = Layout::new(exec, &transpose)?;
-        drop(transpose);
         Ok(Self { rows: Layout::new(exec, a)?, columns, norms, scales, threads })
     }
 

@@ -9,6 +9,7 @@ mod iterate;
 mod lasso;
 mod least_squares;
 mod report;
+mod transpose;
 
 pub use design::Design;
 pub(super) use least_squares::linearised_step;
