@@ -47,6 +47,10 @@ pub(crate) fn analyse<'a>(
     let n = a.height();
 
     let (lone, penalty) = (FixedRows::lone(&a, &found)?, FixedRows::penalty(&a, &found)?);
+    if let Some(reversed) = with_penalties_reversed(&a, &found, &penalty)? {
+        a = a.with_values(reversed);
+        found = scan(exec, &a)?;
+    }
     let empty_rows = empty_rows(&a, &found);
     let (low, high) = diagonal_extremes(&found);
     let (scale, typical, defect) =
@@ -77,6 +81,9 @@ pub(crate) fn analyse<'a>(
     let transform =
         Transform { n, nonzeros, pattern, scale, order, lone, penalty, empty_rows, null };
     notes.extend(transform.notes());
+    if transform.null.barely_grounded > 0 {
+        notes.push("the rows of a component sum to nearly zero, but all on one side: it is taken as regular, and the mean of x on it is sensitive to rounding".into());
+    }
     Ok(Analysis { matrix: a, scan: found, transform, defect, notes })
 }
 
@@ -142,6 +149,31 @@ pub(crate) fn empty_rows(a: &Csr, found: &Scan) -> Vec<u32> {
         |&i: &u32| found.kinds[i as usize] == kind::LONE && found.diagonal[i as usize] == 0.0;
     let searched = if found.facts.lone_rows > 0 { a.height() } else { 0 };
     (0..searched as u32).filter(is_empty).collect()
+}
+
+/// The values with each huge penalty given the sign of the rest, if some have the other sign, as
+/// when +10³⁰ is put into ∇².
+fn with_penalties_reversed(
+    a: &Csr,
+    found: &Scan,
+    penalty: &FixedRows,
+) -> Result<Option<Vec<f64>>, OutOfMemory> {
+    const HUGE: f64 = 1e14;
+    let (low, high) = diagonal_extremes(found);
+    if penalty.rows.is_empty() || low > 0.0 || high < 0.0 {
+        return Ok(None);
+    }
+    let sizes = free_rows(found).map(|row| row.1);
+    let ordinary = sizes.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+    let mut values = memory::collect(a.values().iter().copied())?;
+    for fixed in penalty.rows.iter().filter(|fixed| fixed.diagonal * ordinary.signum() < 0.0) {
+        let i = fixed.row as usize;
+        if a.entries(i).any(|(j, value)| j != i && HUGE * value.abs() > fixed.diagonal.abs()) {
+            return Ok(None);
+        }
+        a.span(i).filter(|&k| a.columns()[k] == fixed.row).for_each(|k| values[k] = -values[k]);
+    }
+    Ok(Some(values))
 }
 
 /// The rows that are not fixed or empty, with their diagonals.

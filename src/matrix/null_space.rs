@@ -9,7 +9,7 @@ use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 /// Row sums within this many units in the last place, of the row's size, are rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// Assembly can leave a few rows this far from zero, all on one side by chance.
+/// Assembly, or printing with 14 digits, can leave rows this far from zero, all on one side.
 const FAINT: f64 = 1e-13;
 
 /// A supplied vector v is refused if ‖Av‖ is above this share of ‖|A||v|‖.
@@ -33,6 +33,8 @@ pub(crate) struct NullSpace {
     pub anchors: Vec<u32>,
     /// Whether A maps the basis to zero only roughly, so that products must be projected.
     pub is_inexact: bool,
+    /// Components that were taken as regular although every row nearly sums to zero.
+    pub barely_grounded: usize,
 }
 
 impl NullSpace {
@@ -57,6 +59,8 @@ impl NullSpace {
                 let diagonal = |i: &u32| scan.diagonal[*i as usize];
                 let stiffest = members.iter().max_by(|i, j| diagonal(i).total_cmp(&diagonal(j)));
                 space.anchors.extend(stiffest);
+            } else {
+                space.barely_grounded += 1;
             }
         }
         for &row in empty_rows {
@@ -64,7 +68,8 @@ impl NullSpace {
             space.sizes.push(1.0);
             space.anchors.push(row);
         }
-        Ok(Self::labelled(&labels, space.sizes, space.anchors, space.is_inexact))
+        let Self { sizes, anchors, is_inexact, barely_grounded, .. } = space;
+        Ok(Self { barely_grounded, ..Self::labelled(&labels, sizes, anchors, is_inexact) })
     }
 
     /// The constants on components of these sizes, given the component of each row.
@@ -241,21 +246,16 @@ pub(crate) fn explore(a: &Csr, start: usize, states: &mut [u8], members: &mut Ve
 /// `Some(true)` if each row sums to zero within rounding, and `Some(false)` if the sums are small
 /// and of both signs, as when the entries were printed with few digits. A shift or a weak boundary
 /// condition makes them one-sided, and the component regular.
-pub(crate) fn sums_vanish([above, below, marked, surplus]: Imbalance) -> Option<bool> {
-    if marked == 0.0 && surplus <= 0.0 {
-        return Some(true);
-    }
-    (below >= 0.25 * above).then_some(false)
+pub(crate) fn sums_vanish([above, below, marked]: Imbalance) -> Option<bool> {
+    (marked == 0.0 || below >= 0.25 * above).then_some(above + below == 0.0)
 }
 
 /// Over the row sums that are more than rounding: the size of the positive ones and of the negative
-/// ones, how many are more than faint, and how many more than a quarter of all rows are positive.
-/// Each item adds up over the pieces of a component.
-pub(crate) type Imbalance = [f64; 4];
+/// ones, and how many are more than faint. Each item adds up over the pieces of a component.
+pub(crate) type Imbalance = [f64; 3];
 
 pub(crate) fn imbalance(a: &Csr, rows: &[u32]) -> Imbalance {
-    let [mut above, mut below, mut marked, mut surplus] =
-        [0.0, 0.0, 0.0, -0.25 * rows.len() as f64];
+    let [mut above, mut below, mut marked] = [0.0; 3];
     for &i in rows {
         let values = a.row(i as usize).1;
         let (sum, size) =
@@ -263,10 +263,9 @@ pub(crate) fn imbalance(a: &Csr, rows: &[u32]) -> Imbalance {
         if sum.abs() > ROUNDING * size * (values.len() as f64 / 4.0).sqrt().max(1.0) {
             *(if sum > 0.0 { &mut above } else { &mut below }) += sum.abs();
             marked += f64::from(sum.abs() > FAINT * size);
-            surplus += f64::from(sum > 0.0);
         }
     }
-    [above, below, marked, surplus]
+    [above, below, marked]
 }
 
 /// ‖Av‖₁ / ‖|A||v|‖₁.

@@ -109,7 +109,7 @@ impl Transform {
             w.residual(exec, c, y, scratch);
             for fixed in &self.penalty.rows {
                 let i = self.place(fixed.row);
-                y[i] = scratch[i] / (self.scale * fixed.diagonal);
+                y[i] = scratch[i] / (self.scale * fixed.diagonal).abs();
             }
         }
     }
@@ -119,6 +119,7 @@ impl Transform {
         self.scatter(exec, y, self.scale / loaded.scale, x);
         let value = |fixed: &FixedRow| b[fixed.row as usize] / fixed.diagonal;
         self.lone.rows.iter().for_each(|fixed| x[fixed.row as usize] = value(fixed));
+        self.reversed_penalties().for_each(|fixed| x[fixed.row as usize] *= -1.0);
         self.penalty.rows.iter().for_each(|fixed| x[fixed.row as usize] += value(fixed));
     }
 
@@ -146,9 +147,18 @@ impl Transform {
             let i = fixed.row as usize;
             r[self.place(fixed.row)] = (b[i] - fixed.diagonal * x[i]) * scale;
         }
+        for fixed in self.reversed_penalties() {
+            r[self.place(fixed.row)] -= 2.0 * (fixed.diagonal * x[fixed.row as usize] * scale);
+        }
         self.empty_rows.iter().for_each(|&row| r[self.place(row)] = c[self.place(row)]);
         let residual = vector::norm(exec, r);
         if residual == 0.0 { 0.0 } else { residual / vector::norm(exec, c) }
+    }
+
+    /// The penalty rows whose diagonal has the other sign in W. Such a row holds in W with the
+    /// opposite y, which is too small for any other row to notice.
+    pub fn reversed_penalties(&self) -> impl Iterator<Item = &FixedRow> {
+        self.penalty.rows.iter().filter(|fixed| fixed.diagonal * self.scale.signum() < 0.0)
     }
 
     /// What was adjusted, in words.

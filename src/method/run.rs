@@ -98,6 +98,9 @@ const DEEPEST: f64 = 1e-13;
 const PROGRESS: f64 = 0.7;
 const STRIKES: usize = 3;
 
+/// A guess with a residual this many times ‖b‖ holds no digit of the solution.
+const USELESS_GUESS: f64 = 1e18;
+
 /// Growth of the residual that no convergent method shows; stopping here leaves x finite.
 const BLOW_UP: f64 = 1e60;
 
@@ -116,7 +119,11 @@ pub(crate) struct Run<'a> {
     pub previous: f64,
     /// Whether the target was met while the weighted bound was not.
     pub is_uneven: bool,
+    /// Whether the first guess was so far off that the run started from zero instead.
+    pub dropped_guess: bool,
+    /// The residual and the step at which to look next, whichever comes first.
     look_at: f64,
+    look_after: usize,
     restarted_at: f64,
     best_restart: f64,
     strikes: usize,
@@ -132,8 +139,10 @@ impl<'a> Run<'a> {
         v: &mut Vectors,
         has_guess: bool,
     ) -> Self {
-        let first = if has_guess {
-            system.true_residual(&v.b, &v.x, &mut v.r)
+        let guessed = has_guess.then(|| system.true_residual(&v.b, &v.x, &mut v.r));
+        let guessed = guessed.filter(|&residual| residual <= USELESS_GUESS * goal.reference);
+        let first = if let Some(residual) = guessed {
+            residual
         } else {
             vector::fill(system.exec, &mut v.x, 0.0);
             vector::copy(system.exec, &mut v.r, &v.b);
@@ -151,6 +160,8 @@ impl<'a> Run<'a> {
             previous: first,
             is_uneven: false,
             look_at: look_at.max(goal.target),
+            look_after: usize::MAX,
+            dropped_guess: has_guess && guessed.is_none(),
             restarted_at: first,
             best_restart: f64::INFINITY,
             strikes: 0,
@@ -171,8 +182,8 @@ impl<'a> Run<'a> {
     ) {
         method.settle(system.exec, v);
         let fresh = Self::start(self.goal, method, system, v, true);
-        let Self { iterations, first, observed_start, .. } = *self;
-        *self = Self { iterations, first, observed_start, ..fresh };
+        let Self { iterations, first, observed_start, dropped_guess, .. } = *self;
+        *self = Self { iterations, first, observed_start, dropped_guess, ..fresh };
     }
 
     /// Iterates until the run ends, or returns `None` once `pause_at` steps have been taken.
@@ -188,7 +199,7 @@ impl<'a> Run<'a> {
         let mut stop = !std::mem::replace(&mut self.observed_start, true)
             && watch.observe(system.exec, 0, self.residual, &v.x).is_break();
         let ending = loop {
-            if self.residual <= self.look_at
+            if (self.residual <= self.look_at || self.iterations >= self.look_after)
                 && let Some(ending) = self.look(method, system, v)
             {
                 return Some(ending);
@@ -215,7 +226,18 @@ impl<'a> Run<'a> {
         };
         method.settle(system.exec, v);
         self.residual = system.true_residual(&v.b, &v.x, &mut v.q);
-        Some(if self.residual <= self.goal.target { Ending::Converged } else { ending })
+        let met = self.residual <= self.goal.target;
+        self.is_uneven = met && self.unevenness(system, &v.q) > 1.0;
+        let could_go_on = self.is_uneven && !matches!(ending, Ending::Broke(_));
+        Some(if met && !could_go_on { Ending::Converged } else { ending })
+    }
+
+    /// The weighted norm of a residual over its bound; 0 if there is no such bound.
+    fn unevenness(&self, system: &System, r: &[f64]) -> f64 {
+        self.goal.weighted.map_or(0.0, |(weights, bound)| {
+            let squares = system.total(vector::weighted_squares(system.exec, r, weights));
+            if squares == 0.0 { 0.0 } else { (squares / bound.max(f64::MIN_POSITIVE)).sqrt() }
+        })
     }
 
     /// Compares the recurrence with the truth, and carries on from the truth if it has drifted.
@@ -227,24 +249,34 @@ impl<'a> Run<'a> {
     ) -> Option<Ending> {
         method.settle(system.exec, v);
         let (recurrence, truth) = (self.residual, system.true_residual(&v.b, &v.x, &mut v.q));
-        let met = truth <= self.goal.target;
-        self.is_uneven = met
-            && self.goal.weighted.is_some_and(|(weights, bound)| {
-                system.total(vector::weighted_squares(system.exec, &v.q, weights)) > bound
-            });
-        if met && !self.is_uneven {
-            self.residual = truth;
+        let (target, met) = (self.goal.target, truth <= self.goal.target);
+        let unevenness = if met || self.is_uneven { self.unevenness(system, &v.q) } else { 0.0 };
+        if met && unevenness <= 1.0 {
+            (self.residual, self.is_uneven) = (truth, false);
             return Some(Ending::Converged);
         }
-        let target = if met { 0.0 } else { self.goal.target };
-        let is_sound = truth <= 2.0 * recurrence && recurrence > DEEPEST * self.restarted_at;
-        if is_sound && recurrence > target {
+        if met && !self.is_uneven {
+            (self.is_uneven, self.best_restart, self.strikes) = (true, f64::INFINITY, 0);
+        }
+        if self.is_uneven {
+            // The large rows may be at their rounding already, so only the weighted norm is judged.
+            (self.look_at, self.look_after) = (0.0, self.iterations + 1 + self.iterations / 16);
+            let is_sound = unevenness <= 2.0 * self.unevenness(system, &v.r);
+            if is_sound && recurrence > 0.0 && (met || truth <= 2.0 * recurrence) {
+                return None;
+            }
+        } else if truth <= 2.0 * recurrence && recurrence > target.max(DEEPEST * self.restarted_at)
+        {
             self.look_at = (LOOK_AGAIN * recurrence).max(target);
             return None;
+        } else {
+            self.look_at = (0.1 * truth).max(0.5 * target);
         }
+
         (self.residual, self.restarted_at) = (truth, truth);
-        self.strikes += usize::from(truth > PROGRESS * self.best_restart);
-        self.best_restart = self.best_restart.min(truth);
+        let judged = if self.is_uneven { unevenness } else { truth };
+        self.strikes += usize::from(judged >= PROGRESS * self.best_restart);
+        self.best_restart = self.best_restart.min(judged);
         if self.strikes >= STRIKES {
             return Some(if met { Ending::Converged } else { Ending::Stalled });
         }
@@ -252,7 +284,6 @@ impl<'a> Run<'a> {
         system.replaced_residual(truth);
         vector::fill(system.exec, &mut v.p, 0.0);
         method.restart();
-        self.look_at = (0.1 * truth).max(0.5 * target);
         None
     }
 }

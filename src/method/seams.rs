@@ -18,6 +18,9 @@ pub(crate) trait Operator {
 
     /// Removes from v its part in the null space.
     fn project(&mut self, _: Exec, _v: &mut [f64]) {}
+
+    /// The same for a direction, where the null space is known too roughly for x to drift along it.
+    fn confine(&mut self, _: Exec, _p: &mut [f64]) {}
 }
 
 impl Operator for &Layout {
@@ -156,8 +159,9 @@ impl<'a> System<'a> {
     }
 
     /// x += αp, then p = z + βp.
-    pub fn advance(&self, v: &mut Vectors, alpha: f64, beta: f64) {
+    pub fn advance(&mut self, v: &mut Vectors, alpha: f64, beta: f64) {
         vector::advance(self.exec, &mut v.x, alpha, &mut v.p, self.preconditioner.z(&v.r), beta);
+        self.operator.confine(self.exec, &mut v.p);
     }
 
     /// q = Ap. Returns pᵀAp.

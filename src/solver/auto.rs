@@ -17,6 +17,9 @@ const EASY_CONDITION: f64 = 300.0;
 /// Up to this many rows, even a dense factor takes about a millisecond.
 const TINY: usize = 400;
 
+/// From this many rows, multigrid is tried on stretched elements and scaled matrices too.
+const LARGE: usize = 20_000;
+
 /// Multigrid's set-up and one of its steps, in steps with Jacobi.
 const AMG_SETUP: f64 = 100.0;
 const AMG_STEP: f64 = 5.0;
@@ -50,6 +53,8 @@ pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
         (Kind::Cholesky, "the matrix is small".into())
     } else if (0.8..1.05).contains(&balance) && size < 2.0 {
         (Kind::Amg, "the matrix is like a Laplacian".into())
+    } else if n >= LARGE && balance >= 0.8 {
+        (Kind::Amg, "the matrix is large, and its couplings outweigh its diagonal".into())
     } else {
         (Kind::Jacobi, "the matrix is unlike a Laplacian, so the cheapest is tried first".into())
     }

@@ -24,6 +24,8 @@ pub(crate) struct Limits {
     pub real_source: Option<f64>,
     /// Whether rtol, and not atol, sets the target.
     pub is_relative: bool,
+    /// Whether the null space is inexact, so that what looks like a source may be in reach after all.
+    pub is_source_uncertain: bool,
     /// The residual allowed to the working system, and to the caller's.
     allowed: f64,
     promised: f64,
@@ -48,6 +50,7 @@ impl Limits {
             kept_source,
             real_source: is_real.then_some(share),
             is_relative: relative >= absolute,
+            is_source_uncertain: false,
             allowed,
             promised: (options.rtol * given).max(absolute),
         }
@@ -65,6 +68,7 @@ impl Limits {
         let holds = residual <= self.promised;
         match status {
             Status::Interrupted | Status::NotPositiveDefinite => status,
+            Status::Converged if self.is_source_uncertain && residual <= self.allowed => status,
             _ if self.kept_source > 0.0 && self.real_source.is_some() => Status::Inconsistent,
             Status::Converged if !holds => Status::AccuracyLimit,
             _ => status,

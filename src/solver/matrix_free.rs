@@ -225,6 +225,8 @@ impl<'a> MatrixFreeSolver<'a> {
                 remarks: Remarks {
                     ending,
                     net_source: limits.real_source,
+                    projected: options.project_rhs,
+                    dropped_guess: run.dropped_guess,
                     uneven: false,
                     out_of_range,
                 },

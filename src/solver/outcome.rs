@@ -46,7 +46,11 @@ impl Outcome<'_> {
             limits.judge(ending.map_or(Status::NotPositiveDefinite, Ending::status), residual);
         let remarks = Remarks {
             ending,
-            net_source: limits.real_source,
+            net_source: limits
+                .real_source
+                .filter(|_| limits.kept_source == 0.0 || status != Status::Converged),
+            projected: limits.kept_source == 0.0,
+            dropped_guess: run.dropped_guess,
             uneven: run.is_uneven && status == Status::Converged,
             out_of_range: is_extreme
                 && status == Status::AccuracyLimit

@@ -7,6 +7,7 @@ use super::built::{Built, Working};
 use super::upkeep::Upkeep;
 use super::{Builder, Preconditioner as Kind, Reuse};
 use crate::kernel::{Csr, Exec, Layout, memory, vector};
+use crate::matrix::analysis::diagonal_extremes;
 use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::{Analysis, Transform, analyse};
 use crate::precond::Source;
@@ -14,14 +15,14 @@ use crate::precond::amg::Precision;
 use crate::{Error, MatrixRef};
 
 /// Diagonals that differ by more than this are rows in different units.
-pub(crate) const UNEVEN: f64 = 1e8;
+pub(crate) const UNEVEN: f64 = 1e4;
 
 /// A working matrix with its preconditioner.
 #[derive(Debug)]
 pub(super) struct Prepared {
     pub layout: Layout,
     pub diagonal: Vec<f64>,
-    facts: Facts,
+    pub facts: Facts,
     /// For rows in different units: (least diagonal/aᵢᵢ)², which weighs each row's residual alike.
     pub row_weights: Option<Arc<[f64]>>,
     pub transform: Transform,
@@ -238,11 +239,11 @@ fn row_weights(
     scan: &Scan,
     transform: &Transform,
 ) -> Result<Option<Arc<[f64]>>, Error> {
-    if scan.facts.greatest_diagonal <= UNEVEN * scan.facts.least_diagonal {
+    let (least, greatest) = diagonal_extremes(scan);
+    if greatest <= UNEVEN * least {
         return Ok(None);
     }
     let mut weights = memory::collect(scan.diagonal.iter().copied())?;
-    let least = scan.facts.least_diagonal;
     transform.penalty.rows.iter().for_each(|fixed| weights[transform.place(fixed.row)] = least);
     if vector::max_abs(exec, &weights) <= UNEVEN * least {
         return Ok(None);

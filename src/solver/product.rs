@@ -41,6 +41,9 @@ impl Solver {
         for fixed in &transform.lone.rows {
             y[fixed.row as usize] = fixed.diagonal * x[fixed.row as usize];
         }
+        for fixed in transform.reversed_penalties() {
+            y[fixed.row as usize] += 2.0 * fixed.diagonal * x[fixed.row as usize];
+        }
         transform.empty_rows.iter().for_each(|&row| y[row as usize] = 0.0);
         Ok(())
     }

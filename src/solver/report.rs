@@ -34,6 +34,8 @@ pub(crate) struct Remarks {
     pub ending: Option<Ending>,
     /// The part of b in the null space over ‖b‖, if it was more than rounding.
     pub net_source: Option<f64>,
+    pub projected: bool,
+    pub dropped_guess: bool,
     pub uneven: bool,
     pub out_of_range: bool,
 }
@@ -83,9 +85,10 @@ impl Report {
 
     /// What was chosen and why, what was adjusted, and why the run failed if it did.
     pub fn notes(&self) -> Vec<String> {
-        let Remarks { ending, net_source, uneven, out_of_range } = self.remarks;
+        let Remarks { ending, net_source, projected, dropped_guess, uneven, out_of_range } =
+            self.remarks;
         let source = net_source.map(|size| {
-            let outcome = if self.status == Status::Inconsistent {
+            let outcome = if !projected {
                 "x solves the rest; the project-rhs option (--project-rhs) accepts that"
             } else {
                 "it was projected out"
@@ -113,7 +116,9 @@ impl Report {
             "the rows differ widely in size, and the small ones are solved less well than the tolerance",
         );
         let range = out_of_range.then_some("the solution lies outside the range of a double");
-        let fixed = [cause, uneven, range].into_iter().flatten().map(String::from);
+        let guess =
+            dropped_guess.then_some("the first guess was far worse than zero, and was dropped");
+        let fixed = [guess, cause, uneven, range].into_iter().flatten().map(String::from);
         self.setup_notes.iter().cloned().chain(source).chain(fixed).collect()
     }
 }

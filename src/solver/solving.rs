@@ -18,7 +18,10 @@ use crate::method::{
 use crate::{Observer, Progress};
 
 /// Rows in different units must each come within this factor of the tolerance.
-pub(crate) const ROW_SLACK: f64 = 100.0;
+pub(crate) const ROW_SLACK: f64 = 10.0;
+
+/// A weighted net source below this may be rounding that came from the rows in large units.
+const SMALL_SOURCE: f64 = 1e-3;
 
 /// The working matrix, with its products projected where its null space is not exact.
 pub(super) struct Stored<'a> {
@@ -44,6 +47,12 @@ impl Operator for Stored<'_> {
 
     fn project(&mut self, exec: Exec, v: &mut [f64]) {
         self.null.project(exec, v);
+    }
+
+    fn confine(&mut self, exec: Exec, p: &mut [f64]) {
+        if self.null.is_inexact {
+            self.null.project(exec, p);
+        }
     }
 }
 
@@ -99,22 +108,23 @@ impl Solving<'_> {
     ) -> Report {
         let (exec, options) = (self.exec, self.options);
         let loaded = self.prepared.transform.load(exec, b, &mut self.v.b);
-        let limits = Limits::new(options, &loaded);
+        let mut limits = Limits::new(options, &loaded);
+        limits.is_source_uncertain = self.prepared.transform.null.is_inexact;
         let is_adjusted = self.prepared.transform.changes_residual();
         let (reference, target) = (limits.reference, limits.target(is_adjusted));
 
         let has_guess = has_guess && loaded.working > 0.0;
         if has_guess {
-            let (Prepared { transform, layout, .. }, v) = (&*self.prepared, &mut *self.v);
+            let (Prepared { transform, layout, .. }, v) = (&mut *self.prepared, &mut *self.v);
             transform.load_guess(exec, (layout, &v.b), &loaded, x, (&mut v.x, &mut v.q));
+            Stored { layout, null: &mut transform.null }.confine(exec, &mut v.x);
         }
         let weights = self.prepared.row_weights.clone().filter(|_| limits.is_relative);
         let weighted = weights.as_deref().map(|weights| {
-            (
-                weights,
-                (ROW_SLACK * options.rtol).powi(2)
-                    * vector::weighted_squares(exec, &self.v.b, weights),
-            )
+            let squares = vector::weighted_squares(exec, &self.v.b, weights);
+            limits.real_source =
+                limits.real_source.or_else(|| self.weighted_source(b, &loaded, weights, squares));
+            (weights, (ROW_SLACK * options.rtol).powi(2) * squares)
         });
         let goal = Goal {
             reference: loaded.working,
@@ -124,6 +134,7 @@ impl Solving<'_> {
         };
         let (run, ending) =
             self.iterate(goal, has_guess, &mut Shown { observer, b, x, loaded, reference });
+        let ending = ending.map(|ending| self.excused(ending));
         let estimates = estimates(self.method, &run, || vector::dot(exec, &self.v.b, &self.v.x));
 
         let (Prepared { transform, layout, preconditioning, notes, .. }, v) =
@@ -136,6 +147,40 @@ impl Solving<'_> {
             let spare = [&mut v.b[..], &mut v.p[..], &mut v.q[..]];
             transform.relative_residual(exec, layout, (b, x), options.project_rhs, spare)
         })
+    }
+
+    /// The net source over b in the weighted norm, if it is more than the tolerance forgives. A
+    /// source on a component in small units is lost in the plain norm.
+    fn weighted_source(
+        &mut self,
+        b: &[f64],
+        loaded: &Loaded,
+        weights: &[f64],
+        rest: f64,
+    ) -> Option<f64> {
+        let (exec, transform, v) = (self.exec, &mut self.prepared.transform, &mut *self.v);
+        if transform.null.dimension() == 0 {
+            return None;
+        }
+        transform.gather(exec, b, loaded.scale, &mut v.q);
+        vector::copy(exec, &mut v.p, &v.q);
+        transform.null.project(exec, &mut v.p);
+        vector::axpy(exec, &mut v.q, -1.0, &v.p);
+        let source = vector::weighted_squares(exec, &v.q, weights);
+        let share = (source / (source + rest)).sqrt();
+        (share > (ROW_SLACK * self.options.rtol).max(SMALL_SOURCE)).then_some(share)
+    }
+
+    /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on
+    /// one is the work of rounding.
+    fn excused(&self, ending: Ending) -> Ending {
+        let is_dominant = self.prepared.facts.radius <= 1.0 + 16.0 * f64::EPSILON;
+        match ending {
+            Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
+                Ending::Stalled
+            }
+            _ => ending,
+        }
     }
 
     /// Lends the working system to `work`.

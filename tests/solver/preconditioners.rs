@@ -51,6 +51,19 @@ fn multigrid_takes_few_steps_on_diffusion_problems() {
 }
 
 #[test]
+fn multigrid_sees_through_a_scaling_to_a_unit_diagonal() {
+    let k: Vec<f64> = noise(10_000, 3).iter().map(|v| 10_f64.powf(*v)).collect();
+    let couplings: Vec<_> = entries(&grid(2, 100)).filter(|e| e.0 != e.1).collect();
+    let faces = couplings.into_iter().map(|(i, j, _)| (i, j, k[i].min(k[j])));
+    let walls = (0..100).map(|i| (i, i, 1.0));
+    let a = assemble(10_000, faces.flat_map(|(i, j, w)| [(i, j, -w), (i, i, w)]).chain(walls));
+    let diagonal = a.diag().to_dense();
+    let scaled = mapped(&a, |i, j, value| value / (diagonal[i] * diagonal[j]).sqrt());
+    let (_, report) = solved(&with(Amg), &scaled, &noise(10_000, 1));
+    assert!(report.iterations() <= 50, "{report}");
+}
+
+#[test]
 fn multigrid_is_symmetric_and_positive_definite() {
     let signs = noise(2500, 5);
     let mixed = mapped(&grid(2, 50), |i, j, value| value * signs[i].signum() * signs[j].signum());

@@ -93,6 +93,7 @@ fn dirichlet_rows_leave_the_interior_right() {
         (1.0, 1e30, false),
         (1.0, 1e30, true),
         (1.0, 1e11, true),
+        (-1.0, 1e30, true),
         (-1.0, -1e200, true),
     ];
     for (interior, diagonal, is_penalty) in styles {
@@ -114,6 +115,42 @@ fn dirichlet_rows_leave_the_interior_right() {
             assert!(warm.iterations() <= report.iterations() + 1, "{warm}");
         }
     }
+}
+
+#[test]
+fn a_penalty_through_a_boundary_mass_matrix_or_a_tie_leaves_the_interior_right() {
+    let (plain, expected) = (grid(2, SIDE), noise(N, 1));
+    let mass = |p: f64| {
+        let on_edge = entries(&plain).filter(|&(i, j, _)| i < SIDE && j < SIDE);
+        on_edge.map(|(i, j, _)| (i, j, if i == j { 4.0 * p } else { p })).collect()
+    };
+    let tie = vec![(100, 100, 1e8), (700, 700, 1e8), (100, 700, -1e8), (700, 100, -1e8)];
+    for penalty in [mass(1e7), mass(1e30), tie] {
+        let a = assemble(N, entries(&plain).chain(penalty));
+        for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+            let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
+            assert!(distance(&x, &expected) < 1e-4, "{:e}: {report}", distance(&x, &expected));
+        }
+    }
+}
+
+#[test]
+fn a_diagonal_matrix_in_mixed_units_is_solved_in_every_row() {
+    for kind in EVERY {
+        let a = dense([[1.0, 0.0, 0.0], [0.0, 2.0, 0.0], [0.0, 0.0, 1e30]]);
+        let (x, report) = solved(&with(kind), &a, &[1.0, 1.0, 1e30]);
+        assert!(distance(&x, &[1.0, 0.5, 1.0]) < 1e-6, "{x:?}: {report}");
+    }
+    let (x, _) =
+        solved(&with(Preconditioner::Amg), &dense([[1e-200, 0.0], [0.0, 1e200]]), &[1.0; 2]);
+    assert!(distance(&x, &[1e200, 1e-200]) < 1e-8);
+}
+
+#[test]
+fn a_guess_in_the_wrong_units_is_dropped() {
+    let (a, mut x) = (mapped(&grid(2, SIDE), |_, _, value| 1e200 * value), vec![1.0; N]);
+    let report = Solver::new(&a).unwrap().solve_from(&noise(N, 1), &mut x).unwrap();
+    assert!(report.converged() && report.iterations() < 15 && mentions(&report, "dropped"));
 }
 
 #[test]

@@ -99,12 +99,28 @@ fn a_laplacian_printed_with_few_digits_is_still_singular() {
         .map(|(i, j, _)| (i, j, 3.0 + weights[i] + weights[j]))
         .collect::<Vec<_>>();
     let exact = assemble(1600, faces.into_iter().flat_map(|(i, j, w)| [(i, j, -w), (i, i, w)]));
-    let a = mapped(&exact, |_, _, value| format!("{value:.8e}").parse().unwrap());
+    let a = mapped(&exact, |_, _, value| format!("{value:.5e}").parse().unwrap());
     let expected = centred(noise(1600, 1));
     for kind in EVERY {
         let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
         assert!(distance(&x, &expected) < 1e-5, "{report}");
     }
+}
+
+#[test]
+fn a_stencil_whose_rows_all_round_upward_is_still_singular() {
+    let a = mapped(&neumann(2, 40), |_, _, value| format!("{:.13e}", value / 7.0).parse().unwrap());
+    let (x, _) = solved(&Solver::builder(), &a, &centred(noise(1600, 1)));
+    assert!(x.iter().sum::<f64>().abs() < 1e-8);
+}
+
+#[test]
+fn a_source_on_a_component_in_small_units_is_noticed() {
+    let (stiff, free) = (grid(2, 10), neumann(2, 10));
+    let stiff = entries(&stiff).map(|(i, j, value)| (100 + i, 100 + j, 1e10 * value));
+    let a = assemble(200, entries(&free).chain(stiff));
+    let b: Vec<f64> = (0..200).map(|i| if i < 100 { 1.0 } else { 1e10 }).collect();
+    assert_eq!(run(&Solver::builder(), &a, &b).1.status(), Status::Inconsistent);
 }
 
 #[test]

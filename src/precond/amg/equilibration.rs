@@ -5,11 +5,11 @@
 //! only where it brings the row sums closer to zero.
 
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::kernel::{Csr, Exec, Layout, OutOfMemory, memory};
 use crate::method::Preconditioner;
 use crate::precond::Source;
 
-/// S = diag(A)^(−1/2). The hierarchy is that of SAS, and M⁻¹ is S·cycle·S.
+/// S is diag(A)^(−1/2), perhaps relaxed. The hierarchy is that of SAS, and M⁻¹ is S·cycle·S.
 #[derive(Debug)]
 pub(crate) struct Equilibration {
     scales: Vec<f64>,
@@ -37,6 +37,33 @@ impl Equilibration {
 
     pub fn is_better([given, scaled]: [f64; 2]) -> bool {
         2.0 * scaled < given
+    }
+
+    /// Smooths S·1 towards the smoothest error of A, which the diagonal alone does not reveal once
+    /// varying coefficients have been scaled away. Returns the new size of the negative row sums.
+    pub fn relax(&mut self, exec: Exec, a: &Layout, diagonal: &[f64]) -> f64 {
+        const SWEEPS: usize = 30;
+        const DAMPING: f64 = 0.7;
+        let mut imbalance = 0.0;
+        for _ in 0..SWEEPS {
+            let scales = &self.scales;
+            imbalance =
+                a.product(exec, scales, &mut self.vector[..], |rows, sums, next: &mut [f64]| {
+                    rows.zip(sums).zip(next).fold(0.0, |imbalance, ((i, sum), next)| {
+                        let excess = sum / (diagonal[i] * scales[i]);
+                        // Only rows that are too low move, so that walls do not drag the vector down.
+                        *next = scales[i] * (1.0 - DAMPING * excess.clamp(-1.0, 0.0));
+                        imbalance - excess.min(0.0)
+                    })
+                });
+            std::mem::swap(&mut self.scales, &mut self.vector);
+        }
+        imbalance
+    }
+
+    /// The diagonal of SAS.
+    pub fn diagonal(&self, diagonal: &[f64]) -> Result<Vec<f64>, OutOfMemory> {
+        memory::collect(diagonal.iter().zip(&self.scales).map(|(d, s)| d * (s * s)))
     }
 
     /// SAS.

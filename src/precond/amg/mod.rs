@@ -22,7 +22,7 @@ use self::refresh::Refresher;
 use self::setup::Levels;
 use super::Source;
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Exec, Layout, OutOfMemory, memory};
+use crate::kernel::{Exec, Layout, OutOfMemory};
 use crate::method::Preconditioner;
 
 /// The precision that a cycle may run in.
@@ -65,13 +65,17 @@ impl Amg {
         fine: &Layout,
         precision: Precision,
     ) -> Result<Option<Self>, OutOfMemory> {
-        let (equilibration, imbalance) = Equilibration::new(exec, source)?;
-        if !Equilibration::is_better(imbalance) {
+        let (mut equilibration, [given, mut scaled]) = Equilibration::new(exec, source)?;
+        if scaled > 1e-3 * fine.height() as f64 {
+            scaled = equilibration.relax(exec, fine, source.diagonal);
+        }
+        if !Equilibration::is_better([given, scaled]) {
             drop(equilibration);
             return Self::new(exec, source, fine, precision);
         }
         let matrix = &equilibration.matrix(exec, source.matrix)?;
-        let scaled = Source { matrix, diagonal: &memory::filled(1.0, matrix.height())?, ..source };
+        let scaled =
+            Source { matrix, diagonal: &equilibration.diagonal(source.diagonal)?, ..source };
         let amg = Self::new(exec, scaled, &Layout::new(exec, matrix)?, precision)?;
         Ok(amg.map(|amg| Self { equilibration: Some(equilibration), ..amg }))
     }

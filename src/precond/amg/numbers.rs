@@ -97,7 +97,11 @@ impl Numbers {
 
     /// The multiple of its matrices that a cycle holds.
     pub fn scale(&self) -> f64 {
-        LEAST_DIAGONAL * vector::unit_scale(self.least)
+        if self.suits_single_precision() {
+            LEAST_DIAGONAL * vector::unit_scale(self.least)
+        } else {
+            1.0
+        }
     }
 }
 
