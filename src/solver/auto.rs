@@ -51,6 +51,8 @@ pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
         (Kind::Jacobi, format!("the diagonal dominates, which bounds κ by {bound:.1}"))
     } else if n <= TINY {
         (Kind::Cholesky, "the matrix is small".into())
+    } else if size < 0.95 && facts.radius < 1.0 && facts.balanced_rows == 0 {
+        (Kind::Jacobi, "the diagonal dominates every row, and most rows clearly".into())
     } else if (0.8..1.05).contains(&balance) && size < 2.0 {
         (Kind::Amg, "the matrix is like a Laplacian".into())
     } else if n >= LARGE && balance >= 0.8 {
