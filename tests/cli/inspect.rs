@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use sqrtk::{CsrMatrix, gallery};
 
-use crate::support::{Folder, entries, matrix, number};
+use crate::support::{Folder, Ran, entries, matrix, number};
 
 fn inspect(a: &CsrMatrix, options: &str) -> Value {
     let folder = Folder::with_matrix(a);
@@ -104,4 +104,23 @@ fn an_estimate_that_has_not_settled_says_so() {
     assert_eq!(inspect(&a, "")["condition_settled"], false);
     let text = Folder::with_matrix(&a).run("inspect a.mtx").stdout;
     assert!(text.contains("at least") && text.contains("not settled"), "{text}");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn one_thread_is_one_even_where_no_solver_runs() {
+    let n = 200_000;
+    let entries = (0..n).flat_map(|i| [(i, i, 2.0), (i, (i + 1) % n, 1.0)]);
+    let folder = Folder::with_matrix(&matrix(n, entries));
+    let mut child = folder.command("inspect a.mtx --threads 1 --json").spawn().unwrap();
+    while child.try_wait().unwrap().is_none() {
+        let tasks = std::fs::read_dir(format!("/proc/{}/task", child.id()));
+        for task in tasks.into_iter().flatten().flatten() {
+            let name = std::fs::read_to_string(task.path().join("comm")).unwrap_or_default();
+            assert_ne!(name.trim(), "sqrtk-1");
+        }
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    let report = Ran::from(child.wait_with_output().unwrap()).exited(0).json();
+    assert!((number(&report["condition_estimate"]) / 3.0 - 1.0).abs() < 0.04, "{report}");
 }

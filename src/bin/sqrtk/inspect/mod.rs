@@ -6,7 +6,8 @@ mod report;
 
 use std::path::PathBuf;
 
-use sqrtk::{Preconditioner, io::System};
+use rayon::ThreadPoolBuilder;
+use sqrtk::{CsrMatrix, Error, Preconditioner, io::System};
 
 use self::diagnosis::Diagnosis;
 use self::report::Account;
@@ -38,6 +39,18 @@ pub struct Args {
     threads: Threads,
 }
 
+/// The estimates that need no solver take their threads from the pool that they are called in.
+fn diagnose(matrix: &CsrMatrix, args: &Args) -> Result<Diagnosis, Error> {
+    match args.threads.count {
+        0 => Diagnosis::of(matrix, args),
+        count => {
+            let cores = std::thread::available_parallelism().map_or(1, Into::into);
+            let pool = ThreadPoolBuilder::new().num_threads(count.min(cores)).build()?;
+            pool.install(|| Diagnosis::of(matrix, args))
+        }
+    }
+}
+
 pub fn run(args: &Args) -> Result<Outcome, Failure> {
     let plot = args.plot.as_deref();
     let stdout_is_taken = outputs::take_stdout(plot.as_slice(), args.format.json)?;
@@ -51,7 +64,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     meter.stage("estimating the spectrum");
     let structure = Structure::of(&matrix);
     let diagnosis =
-        Diagnosis::of(&matrix, args).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
+        diagnose(&matrix, args).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     drop(meter);
     if let Some(path) = plot {
         picture::figure(&matrix, &print::short_name(&args.matrix)).write(path)?;
