@@ -57,6 +57,22 @@ fn multigrid_is_nearly_flat_on_poisson_grids() {
 }
 
 #[test]
+fn a_grid_that_multigrid_solves_directly_is_left_out_of_the_fit() {
+    let command = "study --poisson --size 8,64,128 --precond amg --json";
+    let report = Folder::new().run(command).exited(0).json();
+    assert!(number(&report["fits"][0]["exponent"]) < 0.2, "{report}");
+    assert!(matches!(list(&report, "notes"), [note] if note.to_string().contains("8 × 8: amg")));
+}
+
+#[test]
+fn rescaled_penalty_rows_are_noted() {
+    let mut a = gallery::poisson(2, 8).unwrap();
+    *a.get_mut(0, 0).unwrap() = 1e12;
+    let ran = Folder::with_matrix(&a).run("study a.mtx --method cg").exited(0);
+    assert!(ran.stdout.contains("note on a.mtx") && ran.stdout.contains("penalty"));
+}
+
+#[test]
 fn files_are_studied_and_their_names_stay_text() {
     let (folder, name) = (Folder::new(), "=<a>&\"b,.mtx");
     let negated = gallery::neumann(2, 8).unwrap().map(|value| -value);

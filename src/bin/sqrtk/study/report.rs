@@ -1,5 +1,6 @@
 //! The results of a study: the fitted exponents, and the rows as text, JSON and CSV.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -23,8 +24,9 @@ pub struct Series<'a> {
 impl Series<'_> {
     /// The slope of the least-squares line through (ln κ, ln steps), over the complete runs.
     pub fn exponent(&self) -> Option<f64> {
-        let counts =
-            |row: &&Row| row.is_complete() && row.iterations > 0 && row.case.bounds.is_certain;
+        let counts = |row: &&Row| {
+            row.is_complete() && row.iterations > 0 && !row.is_direct && row.case.bounds.is_certain
+        };
         let point = |row: &Row| (row.case.kappa.ln(), (row.iterations as f64).ln());
         let points: Vec<_> = self.rows.iter().filter(counts).map(point).collect();
         let mean = points.iter().map(|point| point.0).sum::<f64>() / points.len() as f64;
@@ -69,6 +71,15 @@ impl<'a> Study<'a> {
         self.series.iter().flat_map(|series| &series.rows)
     }
 
+    /// Each once, after the name of its matrix.
+    fn notes(&self) -> Vec<String> {
+        let of = |row: &'_ Row| -> Vec<_> {
+            row.notes.iter().map(|note| format!("{}: {note}", row.case.name)).collect()
+        };
+        let mut seen = HashSet::new();
+        self.rows().flat_map(of).filter(|note| seen.insert(note.clone())).collect()
+    }
+
     pub fn text(&self, files: &[PathBuf]) -> String {
         let heads = self.cases.iter().map(|case| case.name.as_str()).chain(["exponent", "theory"]);
         let mut table = Table::new(&[""], &heads.collect::<Vec<_>>());
@@ -103,6 +114,7 @@ impl<'a> Study<'a> {
                 endings.join(", ")
             );
         }
+        self.notes().iter().for_each(|note| text += &format!("note on {note}\n"));
         if files.is_empty() {
             return text + "-o DIR writes the tables and the plots";
         }
@@ -124,6 +136,7 @@ impl<'a> Study<'a> {
             "epsilon": self.epsilon,
             "rows": self.rows().map(row_json).collect::<Value>(),
             "fits": self.series.iter().map(fit).collect::<Value>(),
+            "notes": self.notes(),
             "files": files.iter().map(|path| path.display().to_string()).collect::<Value>(),
         })
     }

@@ -13,6 +13,8 @@ use crate::progress::Meter;
 /// A curve keeps every one of this many first steps, and then ever fewer.
 const DENSE_STEPS: usize = 400;
 
+const ONE_LEVEL: &str = "amg solves so small a matrix directly; it is left out of the fit";
+
 pub struct Row<'a> {
     pub case: &'a Case,
     pub method: Method,
@@ -25,6 +27,10 @@ pub struct Row<'a> {
     pub status: Status,
     /// Steps, and the A-norm error after them over the first.
     pub curve: Vec<(usize, f64)>,
+    /// Multigrid with one level is a direct solve, which says nothing of how its steps grow.
+    pub is_direct: bool,
+    /// What the solver adjusted, such as penalty rows, which the prediction knows nothing of.
+    pub notes: Vec<String>,
 }
 
 impl Row<'_> {
@@ -55,7 +61,21 @@ pub fn each_method<'a>(
         let (status, curve) = follow(&mut solver, case, args, (meter, &label))?;
         let predicted = predicted_steps(method, bounds.kappa(), args.epsilon);
         let iterations = curve.last().map_or(0, |last| last.0);
-        Ok(Row { case, method, preconditioner, bounds, predicted, iterations, status, curve })
+        let is_direct = solver.hierarchy().is_some_and(|found| found.levels().len() == 1);
+        let mut notes = solver.notes().to_vec();
+        notes.extend(is_direct.then(|| ONE_LEVEL.into()));
+        Ok(Row {
+            case,
+            method,
+            preconditioner,
+            bounds,
+            predicted,
+            iterations,
+            status,
+            curve,
+            is_direct,
+            notes,
+        })
     };
     args.methods().into_iter().map(run).collect()
 }
