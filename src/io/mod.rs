@@ -2,8 +2,8 @@
 //!
 //! The readers recognise a format by its content: Matrix Market, Harwell-Boeing, PETSc binary and,
 //! for vectors, plain columns and CSV; each may be compressed with gzip or bzip2, and a matrix may
-//! be in a tar archive. [`Reader`] has the options, and reads from streams. The writers go through
-//! [`write_atomically`].
+//! be in a tar archive. [`Reader`] has the options, and reads from streams. A writer replaces
+//! its file only once the new one is complete.
 //!
 //! ```
 //! use sqrtk::io;
@@ -37,8 +37,10 @@ use std::path::Path;
 
 pub use columns::Columns;
 pub use error::{Error, ErrorKind};
-pub use output::write_atomically;
-pub use reader::{Contents, Reader, System};
+pub use reader::{Reader, System};
+// For the command alone, and no part of the promised interface.
+#[doc(hidden)]
+pub use {output::write_atomically, reader::Contents};
 
 use crate::CsrMatrix;
 

@@ -119,6 +119,7 @@ impl Reader {
     }
 
     /// Reads a system or vectors, whichever the file holds.
+    #[doc(hidden)]
     pub fn contents(&self, path: impl AsRef<Path>) -> Result<Contents, Error> {
         self.file(path.as_ref(), Want::Either, Ok)
     }
