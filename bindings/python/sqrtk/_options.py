@@ -52,6 +52,12 @@ def _count(value: Any) -> int:
     return min(count, sys.maxsize)
 
 
+def _flag(value: Any) -> bool:
+    if value not in (True, False):
+        raise TypeError("it must be True or False")
+    return bool(value)
+
+
 _CONVERSIONS: dict[str, Any] = {
     "method": str,
     "preconditioner": str,
@@ -59,8 +65,8 @@ _CONVERSIONS: dict[str, Any] = {
     "atol": float,
     "maxiter": _count,
     "threads": _count,
-    "mirror": bool,
-    "project_rhs": bool,
+    "mirror": _flag,
+    "project_rhs": _flag,
 }
 
 

@@ -75,8 +75,7 @@ def solve(
     """
     if M is None and not is_operator(A):
         return Solver(A, **options).solve(b, x0, callback=callback)
-    if options.get("mirror"):
-        raise ValueError("mirror needs the entries of A, so it cannot go with M or an operator")
+    _refuse_what_needs_entries(options)
     A = _operator("A", A)
     n = size_of_square(A.shape)
     if M is not None and (M := _operator("M", M)).shape != A.shape:
@@ -171,7 +170,24 @@ class Solver:
         return z
 
 
+def _refuse_what_needs_entries(options: Options) -> None:
+    asked = {
+        "mirror": options.get("mirror"),
+        "method": options.get("method") == "direct",
+        "preconditioner": options.get("preconditioner") not in (None, "auto", "none"),
+    }
+    for name, value in dict[str, Any](options).items():
+        if asked.get(name):
+            raise ValueError(
+                f"{name}={value!r} needs the entries of A, so it cannot go with M or an operator"
+            )
+
+
 def _operator(name: str, A: Matrix) -> Matrix:
+    if isinstance(A, Solver):
+        raise TypeError(f"{name} is a Solver; pass its aspreconditioner()")
+    if callable(A) and not hasattr(A, "shape"):
+        raise TypeError(f"{name} is a function; wrap it in a scipy.sparse.linalg.LinearOperator")
     return aslinearoperator(A if hasattr(A, "shape") else real(name, A))
 
 

@@ -197,3 +197,15 @@ def test_the_docstrings_run(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted > 0
     assert outcome.failed == 0
+
+
+def test_refusals_name_what_python_can_do(A, b):
+    for name, value in [("preconditioner", "amg"), ("method", "direct"), ("mirror", True)]:
+        with pytest.raises(ValueError, match=f"{name}={value!r} needs the entries"):
+            sqrtk.solve(A, b, M=A, **{name: value})
+    with pytest.raises(TypeError, match="aspreconditioner"):
+        sqrtk.solve(A, b, M=sqrtk.Solver(A))
+    with pytest.raises(TypeError, match="LinearOperator"):
+        sqrtk.solve(A, b, M=lambda r: r)
+    with pytest.raises(TypeError, match="project_rhs is 'no'"):
+        sqrtk.solve(A, b, project_rhs="no")
