@@ -42,6 +42,12 @@ pub trait Observer: Send {
     fn wants_iterate(&self) -> bool {
         false
     }
+
+    /// Called again and again while a method estimates its eigenvalue bounds before the first step,
+    /// which can take as long as a solve. Returns `Break` to stop the run.
+    fn estimating(&mut self) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
 }
 
 impl<F: FnMut(&Progress<'_>) -> ControlFlow<()> + Send> Observer for F {
@@ -61,6 +67,10 @@ impl<O: Observer> Observer for WithIterate<O> {
 
     fn wants_iterate(&self) -> bool {
         true
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.0.estimating()
     }
 }
 

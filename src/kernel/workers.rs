@@ -80,6 +80,11 @@ impl Workers {
         *self.count.get_or_init(|| self.wish.count())
     }
 
+    /// Whether work of this size stays on the calling thread.
+    pub fn is_serial(&self, size: usize) -> bool {
+        size < WORK_FOR_THREADS || self.count() == 1
+    }
+
     /// Enters the pool once for the whole of `work`, or stays on this thread if `size`, the entries
     /// and rows that one pass touches, is small.
     pub fn run<R: Send>(
@@ -119,7 +124,7 @@ impl Workers {
         size: usize,
     ) -> Result<(Exec, Option<&Arc<ThreadPool>>), ThreadPoolBuildError> {
         let on = |threads| Exec { simd: Simd::best(), threads };
-        if size < WORK_FOR_THREADS || self.count() == 1 {
+        if self.is_serial(size) {
             return Ok((on(1), None));
         }
         if matches!(self.wish, Threads::Auto) && in_a_pool() {

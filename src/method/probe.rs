@@ -62,9 +62,20 @@ impl Probe {
         v: &mut Vectors,
         is_enough: &dyn Fn(&Findings) -> bool,
     ) -> Result<Findings<'_>, Breakdown> {
+        self.run_until(system, v, is_enough, &mut || false)
+    }
+
+    /// [`run`](Self::run), which also ends after any step at which it `must_stop`.
+    pub fn run_until(
+        &mut self,
+        system: &mut System,
+        v: &mut Vectors,
+        is_enough: &dyn Fn(&Findings) -> bool,
+        must_stop: &mut dyn FnMut() -> bool,
+    ) -> Result<Findings<'_>, Breakdown> {
         self.lanczos.clear();
         let unknowns = system.total(v.r.len() as f64);
-        let beta = self.iterate(system, v, unknowns, is_enough);
+        let beta = self.iterate(system, v, unknowns, is_enough, must_stop);
         self.last_ends = self.lanczos.ritz().map(|ritz| (ritz.least, ritz.greatest));
         self.findings(beta?, unknowns).ok_or(Breakdown::Curvature)
     }
@@ -76,6 +87,7 @@ impl Probe {
         v: &mut Vectors,
         unknowns: f64,
         is_enough: &dyn Fn(&Findings) -> bool,
+        must_stop: &mut dyn FnMut() -> bool,
     ) -> Result<f64, Breakdown> {
         vector::fill(system.exec, &mut v.p, 0.0);
         let (mut steps, mut look_at, mut last_rz) = (0, 1, f64::INFINITY);
@@ -92,6 +104,9 @@ impl Probe {
 
             let rz = system.precondition(&v.r)?;
             let beta = rz / last_rz / (unit * unit);
+            if steps > 0 && must_stop() {
+                return Ok(beta);
+            }
             if steps >= look_at || self.lanczos.is_full() {
                 let found = self.findings(beta, unknowns);
                 if self.lanczos.is_full() || found.is_some_and(|found| is_enough(&found)) {

@@ -84,6 +84,11 @@ pub(crate) struct Goal<'a> {
 pub(crate) trait Watch {
     fn wants_iterate(&self) -> bool;
     fn observe(&mut self, exec: Exec, step: usize, residual: f64, x: &[f64]) -> ControlFlow<()>;
+
+    /// May stop the run while the method prepares its first step.
+    fn estimating(&mut self) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
 }
 
 /// The recurrence is first compared with the truth when it has fallen this far, unless the target
@@ -212,6 +217,11 @@ impl<'a> Run<'a> {
                 break Ending::OutOfSteps;
             } else if self.iterations >= pause_at {
                 return None;
+            }
+            match method.prepare(system, v, &mut || watch.estimating()) {
+                Ok(ControlFlow::Continue(())) => {}
+                Ok(ControlFlow::Break(())) => break Ending::Interrupted,
+                Err(breakdown) => break Ending::Broke(breakdown),
             }
             match method.step(system, v) {
                 Ok(rr) => self.previous = std::mem::replace(&mut self.residual, rr.sqrt()),

@@ -1,5 +1,7 @@
 //! What a method sees of its system.
 
+use std::ops::ControlFlow;
+
 use super::lanczos::Ritz;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Layout, OutOfMemory};
@@ -110,6 +112,16 @@ pub(crate) trait Iteration: Send {
     /// The matrix or the preconditioner has changed. The eigenvalues of M⁻¹A in the working system
     /// are now `scale` times those in the caller's.
     fn retune(&mut self, _scale: f64) {}
+
+    /// Does any long work that the next step needs, and gives it up if `poll` says so.
+    fn prepare(
+        &mut self,
+        _: &mut System,
+        _: &mut Vectors,
+        _poll: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<ControlFlow<()>, Breakdown> {
+        Ok(ControlFlow::Continue(()))
+    }
 
     /// Takes one step and returns ‖r‖² by the recurrence. It must not count on q keeping its value.
     fn step(&mut self, system: &mut System, v: &mut Vectors) -> Result<f64, Breakdown>;

@@ -3,6 +3,7 @@
 
 use std::marker::PhantomData;
 use std::mem::take;
+use std::ops::ControlFlow;
 
 use super::lanczos::Ritz;
 use super::probe::{Findings, Probe};
@@ -70,12 +71,18 @@ impl<S: Scheme> Tuned<S> {
     }
 
     /// Widens the interval to what Lanczos finds from the vector in r, then starts afresh from x.
-    fn estimate(&mut self, system: &mut System, v: &mut Vectors) -> Result<Interval, Breakdown> {
+    fn estimate(
+        &mut self,
+        system: &mut System,
+        v: &mut Vectors,
+        must_stop: &mut dyn FnMut() -> bool,
+    ) -> Result<Interval, Breakdown> {
         self.settle(system.exec, v);
         let is_enough = |found: &Findings| {
             found.excludes(ABOVE * found.greatest) && found.excludes(ROUGHLY * found.least)
         };
-        let found = self.probe.run(system, v, &is_enough).map(|found| found.ends());
+        let found =
+            self.probe.run_until(system, v, &is_enough, must_stop).map(|found| found.ends());
         let residual = system.true_residual(&v.b, &v.x, &mut v.r);
         system.replaced_residual(residual);
         vector::fill(system.exec, &mut v.p, 0.0);
@@ -97,18 +104,31 @@ impl<S: Scheme> Tuned<S> {
 }
 
 impl<S: Scheme> Iteration for Tuned<S> {
+    fn prepare(
+        &mut self,
+        system: &mut System,
+        v: &mut Vectors,
+        poll: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<ControlFlow<()>, Breakdown> {
+        let mut flow = ControlFlow::Continue(());
+        if self.spectrum.is_none() {
+            Probe::randomise(&mut v.r);
+            self.estimate(system, v, &mut || {
+                flow = poll();
+                flow.is_break()
+            })?;
+        }
+        // An estimate that was cut short must not serve a later solve.
+        self.spectrum.take_if(|_| flow.is_break());
+        Ok(flow)
+    }
+
     fn step(&mut self, system: &mut System, v: &mut Vectors) -> Result<f64, Breakdown> {
-        let mut spectrum = match self.spectrum {
-            Some(spectrum) => spectrum,
-            None => {
-                Probe::randomise(&mut v.r);
-                self.estimate(system, v)?
-            }
-        };
+        let mut spectrum = self.spectrum.expect("`prepare` comes before each step");
         let mut rz = system.precondition(&v.r)?; // z = M⁻¹r
         if self.has_escaped(spectrum, rz) {
             // By now r is mostly the eigenvector that the estimate missed.
-            spectrum = self.estimate(system, v)?;
+            spectrum = self.estimate(system, v, &mut || false)?;
             rz = system.precondition(&v.r)?;
         }
         if self.steps == 0 {

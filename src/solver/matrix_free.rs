@@ -310,6 +310,10 @@ impl Watch for Shown<'_> {
         self.observer.wants_iterate()
     }
 
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.observer.estimating()
+    }
+
     fn observe(
         &mut self,
         exec: Exec,

@@ -139,6 +139,12 @@ impl Solver {
         self.workers.count()
     }
 
+    /// Whether a solve, and so its observer, stays on the calling thread. For the Python package.
+    #[doc(hidden)]
+    pub fn is_serial(&self) -> bool {
+        self.workers.is_serial(self.work())
+    }
+
     /// The preconditioner in use; never `Auto`.
     pub fn preconditioner(&self) -> Preconditioner {
         self.prepared.preconditioning.built.kind()

@@ -72,6 +72,10 @@ impl Watch for Showing<'_, '_> {
         self.0.observer.wants_iterate()
     }
 
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.0.observer.estimating()
+    }
+
     fn observe(
         &mut self,
         exec: Exec,

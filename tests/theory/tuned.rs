@@ -1,9 +1,13 @@
 //! The fixed step, the heavy ball and Nesterov, with given and with estimated bounds.
 
+use std::ops::ControlFlow;
+
 use proptest::prelude::*;
 use sqrtk::gallery::{self, Spread};
 use sqrtk::spectrum::predicted_steps;
-use sqrtk::{CsrMatrix, Error, Method, Preconditioner, Report, Reuse, Solver, Status};
+use sqrtk::{
+    CsrMatrix, Error, Method, Observer, Preconditioner, Progress, Report, Reuse, Solver, Status,
+};
 
 use crate::support::*;
 
@@ -222,5 +226,37 @@ fn x_has_the_same_bits_on_any_number_of_threads() {
             x
         });
         assert!(one == three, "{method}");
+    }
+}
+
+/// Lets an estimate take this many steps.
+struct Impatient(usize);
+
+impl Observer for Impatient {
+    fn observe(&mut self, _: &Progress<'_>) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.0 -= 1;
+        if self.0 == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+#[test]
+fn an_estimate_can_be_stopped_and_is_then_forgotten() {
+    let (a, b, guess) = (gallery::poisson(2, 30).unwrap(), random(900, 1), random(900, 2));
+    for method in [Method::FixedStep, Method::HeavyBall, Method::Nesterov] {
+        let builder = Solver::builder().method(method).preconditioner(Preconditioner::None);
+        let (mut solver, mut x) = (builder.build(&a).unwrap(), guess.clone());
+        let report = solver.solve_observed(&b, &mut x, &mut Impatient(3)).unwrap();
+        assert_eq!((report.status(), report.iterations(), &x), (Status::Interrupted, 0, &guess));
+        let fresh = converge(&mut builder.build(&a).unwrap(), &a);
+        assert_eq!(converge(&mut solver, &a).iterations(), fresh.iterations());
+
+        let product = |x: &[f64], y: &mut [f64]| y.copy_from_slice(&times(&a, x));
+        let mut solver = builder.build_matrix_free(900, product).unwrap();
+        let report = solver.solve_observed(&b, &mut x, &mut Impatient(3)).unwrap();
+        assert_eq!((report.status(), report.iterations()), (Status::Interrupted, 0));
     }
 }

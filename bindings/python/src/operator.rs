@@ -46,7 +46,7 @@ pub fn solve_operator(
     // One thread, so that the functions run on the caller's.
     let builder = options.builder()?.threads(1);
     let caller = Caller::new(callback);
-    let report = caller.watch(py, 0, |observer| {
+    let report = caller.watch(py, true, |observer| {
         let mut solver = builder.build_matrix_free(b.len(), Function(&caller, &operator))?;
         if let Some(inverse) = &inverse {
             solver = solver.with_preconditioner(Function(&caller, inverse));

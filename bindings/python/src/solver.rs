@@ -142,9 +142,9 @@ impl Solver {
         callback: Option<Py<PyAny>>,
     ) -> PyResult<Outcome> {
         let (solver, b, x) = (&mut *self.take()?, b.as_slice()?, x.as_slice_mut()?);
-        let work = solver.nonzeros() + solver.size();
+        let is_serial = solver.is_serial();
         let report = Caller::new(callback)
-            .watch(py, work, |observer| solver.solve_observed(b, x, observer))?;
+            .watch(py, is_serial, |observer| solver.solve_observed(b, x, observer))?;
         Ok(report.map_err(exception)?.into())
     }
 

@@ -15,9 +15,6 @@ use sqrtk::{Observer, Progress};
 /// Each look for a signal takes the GIL, which can mean a wait of 5 ms.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 
-/// Below this many entries and rows a solver stays on the thread that calls it.
-const SERIAL_WORK: usize = 200_000;
-
 /// The Python side of one solve.
 pub struct Caller {
     callback: Option<Py<PyAny>>,
@@ -48,16 +45,16 @@ impl Caller {
         self.call(|_| Ok(()));
     }
 
-    /// Runs `solve`, whose passes touch `work` entries and rows, with an observer for it to use.
+    /// Runs `solve` with an observer for it to use. If it `is_serial` it observes from its own thread.
     pub fn watch<R: Send>(
         &self,
         py: Python<'_>,
-        work: usize,
+        is_serial: bool,
         solve: impl FnOnce(&mut dyn Observer) -> R + Send,
     ) -> PyResult<R> {
-        let result = py.detach(|| match work {
-            ..SERIAL_WORK => Ok(solve(&mut Watcher(self, Route::Direct(Instant::now())))),
-            _ => self.beside(solve),
+        let result = py.detach(|| match is_serial {
+            true => Ok(solve(&mut Watcher(self, Route::Direct(Instant::now())))),
+            false => self.beside(solve),
         })?;
         self.raised.get().map_or(Ok(result), |error| Err(error.clone_ref(py)))
     }
@@ -100,14 +97,21 @@ impl Observer for Watcher<'_> {
         // As in SciPy, a callback follows each step and does not see the start.
         match (route, progress.iterate.filter(|_| progress.iteration > 0)) {
             (Route::Direct(_), Some(x)) => caller.show(x.to_vec()),
-            (Route::Direct(looked), None) if looked.elapsed() > BETWEEN_LOOKS => {
-                caller.look_for_signals();
-                *looked = Instant::now();
-            }
             (Route::Relayed(send, replies), Some(x)) if send.send(x.to_vec()).is_ok() => {
                 let _ = replies.recv();
             }
             _ => {}
+        }
+        self.estimating()
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        let Self(caller, route) = self;
+        if let Route::Direct(looked) = route
+            && looked.elapsed() > BETWEEN_LOOKS
+        {
+            caller.look_for_signals();
+            *looked = Instant::now();
         }
         caller.raised.get().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
     }

@@ -14,9 +14,9 @@ from scipy.sparse import linalg
 import sqrtk
 
 
-@pytest.mark.parametrize("side", [30, 300])
-def test_a_callback_runs_on_the_callers_thread_and_may_raise(poisson, side):
-    solver, b = sqrtk.Solver(poisson(side), threads=2), np.ones(side**2)
+@pytest.mark.parametrize(("side", "threads"), [(30, 2), (300, 1), (300, 2)])
+def test_a_callback_runs_on_the_callers_thread_and_may_raise(poisson, side, threads):
+    solver, b = sqrtk.Solver(poisson(side), threads=threads), np.ones(side**2)
     seen = []
     result = solver.solve(b, callback=lambda x: seen.append((threading.get_ident(), x)))
     assert [thread for thread, _ in seen] == [threading.get_ident()] * result.iterations
@@ -27,15 +27,16 @@ def test_a_callback_runs_on_the_callers_thread_and_may_raise(poisson, side):
 
 
 @pytest.mark.parametrize("form", [lambda A: A, linalg.aslinearoperator])
-@pytest.mark.parametrize("n", [20_000, 200_000])
-def test_ctrl_c_stops_a_solve_that_has_released_the_gil(poisson, n, form):
+@pytest.mark.parametrize(("n", "threads"), [(20_000, 2), (200_000, 1), (200_000, 2)])
+@pytest.mark.parametrize("method", ["steepest-descent", "fixed-step"])
+def test_ctrl_c_stops_a_solve_that_has_released_the_gil(poisson, method, n, threads, form):
     # The solve would take days, and the timer's thread needs the GIL to send the signal.
     A = form(poisson(n, 1))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            sqrtk.solve(A, np.ones(n), method="steepest-descent", maxiter=10**12, threads=2)
+            sqrtk.solve(A, np.ones(n), method=method, maxiter=10**12, threads=threads)
     finally:
         signal.signal(signal.SIGINT, previous)
 

@@ -50,6 +50,10 @@ impl Observer for Watch<'_> {
             let Progress { iteration, relative_residual, .. } = progress;
             (share, format!("{column}iteration {iteration}, residual {relative_residual:.1e}"))
         });
+        self.estimating()
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
         if interrupt::requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
