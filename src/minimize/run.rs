@@ -141,7 +141,7 @@ impl Minimizer<'_> {
                 notes: Vec::new(),
             };
             let mut points = [Point::at(x)?, Point::at(x)?, Point::at(x)?];
-            let ending = run.iterate(&mut points, Stall::new(order), step, observer);
+            let ending = run.iterate(&mut points, order, step, observer);
             x.copy_from_slice(&points[0].x);
             let status = status_of(ending)?;
             let status = status_of(stop::verdict(&mut run, status, &mut points))?;
@@ -187,13 +187,14 @@ impl<M: Model> Run<M> {
     fn iterate(
         &mut self,
         [here, other, spare]: &mut [Point; 3],
-        mut stall: Stall,
+        order: Order,
         step: Step<M>,
         observer: &mut dyn Observer,
     ) -> Result<Status, Halt> {
         self.measure(here)?;
         (self.first_value, self.first_norm) = (here.value, here.norm);
         stop::admit(self, here, here)?;
+        let mut stall = Stall::new(order);
         loop {
             if !here.is_fresh && here.norm <= self.target() {
                 self.measure(here)?;
@@ -202,7 +203,8 @@ impl<M: Model> Run<M> {
             let progress =
                 Progress::scaled(self.counts.iterations, here.norm, 1.0, self.first_norm, shown);
             let is_stopped = observer.observe(&progress).is_break();
-            if stop::has_converged(self, here, other, spare)? {
+            let is_met = stop::has_converged(self, here, other, spare)?;
+            if is_met && (order == Order::First || stop::has_settled(self, here, other)) {
                 return Ok(Status::Converged);
             } else if is_stopped {
                 return Ok(Status::Interrupted);
@@ -211,8 +213,13 @@ impl<M: Model> Run<M> {
             } else if self.counts.iterations >= self.limit {
                 return Ok(Status::MaxIterations);
             }
-            step(self, here, other)?;
-            self.size = stop::admit(self, here, other)?;
+            self.size = match step(self, here, other) {
+                // The step that was to confirm x found nothing better.
+                Err(Halt::Ended(Status::AccuracyLimit | Status::LineSearchFailed)) if is_met => {
+                    return Ok(Status::Converged);
+                }
+                stepped => stepped.and_then(|()| Ok(stop::admit(self, here, other)?))?,
+            };
             self.counts.iterations += 1;
             std::mem::swap(here, other);
         }

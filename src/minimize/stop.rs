@@ -43,10 +43,10 @@ pub(super) fn has_converged<M: Model>(
     if !(here.is_fresh && here.is_finite() && here.norm <= run.target()) {
         return Ok(false);
     }
-    if here.norm <= run.options.shared.atol || run.options.convexity > 0.0 {
+    if is_conclusive(run, here) {
         return Ok(true);
     }
-    let reach = run.options.shared.rtol.sqrt() * run.scale();
+    let reach = reach(run);
     if M::RESIDUAL == Residual::Equations {
         // So steep a fall is Newton's convergence to a regular zero.
         let has_plunged = here.norm <= 1e-3 * before.norm;
@@ -64,6 +64,21 @@ pub(super) fn has_converged<M: Model>(
     }
     // A residual that is all rounding has no direction to probe.
     Ok(here.norm <= 2.0 * run.model.blur(run.exec, &here.x))
+}
+
+/// Newton's step estimates the error, so a long one belies a small residual, as on the floor of a
+/// narrow valley or where one equation dwarfs the rest.
+pub(super) fn has_settled<M: Model>(run: &Run<M>, here: &Point, before: &Point) -> bool {
+    is_conclusive(run, here) || is_within(run.exec, &here.x, &before.x, reach(run))
+}
+
+/// Whether the caller has said what a small residual means.
+fn is_conclusive<M>(run: &Run<M>, here: &Point) -> bool {
+    here.norm <= run.options.shared.atol || run.options.convexity > 0.0
+}
+
+fn reach<M: Model>(run: &Run<M>) -> f64 {
+    run.options.shared.rtol.sqrt() * run.scale()
 }
 
 fn downhill<M: Model>(

@@ -199,3 +199,22 @@ fn an_observer_can_stop_any_method_and_a_minimum_takes_no_step() {
         assert!(method(&mut Minimizer::new(), &mut bowl.objective(), &mut []).unwrap().converged());
     }
 }
+
+#[test]
+fn newton_does_not_stop_on_the_floor_of_a_valley_far_from_its_minimum() {
+    let (report, path) =
+        trace(&[300.0, 100.0], |mut m, x| m.newton(&mut rosenbrock, &mut rosenbrock_hessian, x));
+    let error = distance(&path[path.len() - 1], &[1.0, 1.0]);
+    assert!(if report.converged() { error < 0.1 } else { report.iterations() == 500 }, "{report}");
+}
+
+#[test]
+fn one_huge_equation_does_not_hide_the_others() {
+    let mut f = |x: &[f64], f: &mut [f64]| f.copy_from_slice(&[1e10 * x[0], x[1].exp() - 2.0]);
+    let mut jacobian =
+        |x: &[f64]| sqrtk::MatrixRef::from_triplets(2, [(0, 0, 1e10), (1, 1, x[1].exp())]);
+    let (mut x, mut y) = ([1.0, 3.0], [1.0, 3.0]);
+    assert!(Minimizer::new().newton_zero(&mut f, &mut jacobian, &mut x).unwrap().converged());
+    assert!(Minimizer::new().gauss_newton(2, &mut f, &mut jacobian, &mut y).unwrap().converged());
+    assert!([x, y].iter().all(|x| distance(x, &[0.0, 2_f64.ln()]) < 1e-6), "{x:?} {y:?}");
+}

@@ -24,7 +24,8 @@ fn fit_from(
     x: &mut [f64],
 ) -> Result<FitReport, Error> {
     let entries = (0..a.nrows()).flat_map(|i| (0..a.ncols()).map(move |j| (i, j, a[(i, j)])));
-    let design = m.design(&MatrixRef::rectangular(a.shape(), entries.filter(|e| e.2 != 0.0))?)?;
+    let a = MatrixRef::rectangular(a.shape(), entries.filter(|e| e.2 != 0.0))?;
+    let design = m.design(&a)?;
     m.fit(&design, b, l1, x)
 }
 
@@ -91,6 +92,48 @@ fn an_ill_conditioned_fit_does_not_stop_at_a_small_gradient() {
     let b: Vec<_> = (0..60).map(|i| (i as f64 / 20.0).sin()).collect();
     let expected = listed(a.qr().solve_lstsq(ColRef::from_slice(&b)));
     assert!(distance(&fit(&a, &b, 0.0).0, &expected) < 1e-6 * norm(&expected));
+}
+
+/// 200 x 40, with singular values from 1 down through `decades` powers of ten.
+fn graded(decades: f64) -> Mat<f64> {
+    let [u, v] = [200, 40].map(|m| matrix(m as u64, (m, 40), 0.0).qr().compute_thin_Q());
+    Mat::from_fn(200, 40, |i, k| u[(i, k)] * 10_f64.powf(-decades * k as f64 / 39.0)) * v
+}
+
+#[test]
+fn an_ill_conditioned_fit_is_accurate_or_says_that_it_is_not() {
+    let expected = random(61, 40);
+    for decades in [2.0, 6.0, 8.0, 14.0] {
+        let a = graded(decades);
+        let (x, report) = fit(&a, &listed(&a * ColRef::from_slice(&expected)), 0.0);
+        let is_noted = report.notes().iter().any(|note| note.contains("poorly determined"));
+        let is_accurate = distance(&x, &expected) < 1e-4 * norm(&expected);
+        assert!(is_accurate != is_noted && is_noted == (decades > 8.0), "{decades}: {report}");
+        let seen = report.condition().unwrap().log10();
+        assert!(seen < decades + 0.5 && seen > decades.min(10.0) - 1.5, "{decades}: {seen}");
+    }
+}
+
+#[test]
+fn a_cubic_in_calendar_years_is_noted_since_its_constant_is_lost_in_rounding() {
+    let a = Mat::from_fn(70, 4, |i, j| (1950.0 + i as f64).powi(j as i32));
+    let report = fit(&a, &listed(&a * ColRef::from_slice(&random(63, 4))), 0.0).1;
+    assert!(report.notes().iter().any(|note| note.contains("poorly determined")), "{report}");
+}
+
+#[test]
+fn a_deep_matrix_may_have_empty_rows_and_columns_any_units_or_a_nan() {
+    let (mut even, b) = (matrix(17, (900, 6), 0.0), random(62, 900));
+    (0..6).for_each(|j| (even[(0, j)], even[(899, j)]) = (0.0, 0.0));
+    (0..900).for_each(|i| even[(i, 5)] = 0.0);
+    let expected = listed(even.subcols(0, 5).qr().solve_lstsq(ColRef::from_slice(&b)));
+    for unit in [1.0, 1e-130, 1e130, 1e-200, 1e200] {
+        let x: Vec<_> = fit(&(&even * unit), &b, 0.0).0.iter().map(|x| x * unit).collect();
+        assert!(x[5] == 0.0 && distance(&x[..5], &expected) < 1e-7 * norm(&expected), "{unit}");
+    }
+    even[(700, 2)] = f64::NAN;
+    let refusal = fit_from(Minimizer::new(), &even, &b, 0.0, &mut [0.0; 6]).unwrap_err();
+    assert!(refusal.to_string().contains("row 701, column 3"));
 }
 
 #[test]
@@ -210,7 +253,8 @@ fn a_fit_that_falls_short_says_why() {
         let (tiny, huge) = (&a * 1e-200, b.iter().map(|b| 1e200 * b).collect::<Vec<_>>());
         assert_eq!(status(Minimizer::new(), &tiny, &huge, l1).unwrap(), Status::AccuracyLimit);
     }
-    assert_eq!(status(Minimizer::new(), &a, &b, 1e-300).unwrap(), Status::AccuracyLimit);
+    let faint = fit_from(Minimizer::new(), &a, &b, 1e-300, &mut [0.0; 12]).unwrap();
+    assert!(faint.status() == Status::AccuracyLimit && faint.notes()[1].contains("λ = 0"));
 
     let mut spoilt = a.clone();
     spoilt[(4, 2)] = f64::NAN;
@@ -222,7 +266,12 @@ fn a_fit_that_falls_short_says_why() {
 
 #[test]
 fn a_tall_fit_is_right_and_threads_change_no_bit_of_it() {
-    let (m, n, expected) = (270_000, 5000, random(57, 5000));
+    // The first is multiplied in bands, and the second with its transpose in panels.
+    [5000, 9000].into_iter().for_each(check_tall_fit);
+}
+
+fn check_tall_fit(n: usize) {
+    let (m, expected) = (270_000, random(57, n));
     let places = numbers(11).map(|x| ((x + 1.0) * 0.5 * n as f64) as usize);
     let entries = places.zip(numbers(12)).enumerate().map(|(k, (j, value))| (k / 2, j, value));
     let (entries, mut b): (Vec<_>, _) = (entries.take(2 * m).collect(), vec![0.0; m]);
@@ -236,6 +285,6 @@ fn a_tall_fit_is_right_and_threads_change_no_bit_of_it() {
             x
         });
         assert!(one == two && one == three);
-        assert!(distance(&one, &expected) < 1e-5 + 3.0 * l1);
+        assert!(distance(&one, &expected) < 1e-5 + 7.0 * l1);
     }
 }

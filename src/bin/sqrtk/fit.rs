@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde_json::{Value, json};
 use sqrtk::CsrMatrix;
 use sqrtk::io::{self, Columns, System};
-use sqrtk::minimize::{Design, FitReport, Minimizer, Status};
+use sqrtk::minimize::{FitReport, Minimizer, Status};
 
 use crate::args::{Format, Stopping, Threads, non_negative};
 use crate::failure::{EXIT_CODES, Failure, Outcome, written};
@@ -132,7 +132,9 @@ fn read_guess(reader: &io::Reader, path: &Path, n: usize) -> Result<Columns, Fai
 
 /// The fit of each column of b; there is at least one.
 struct Fits {
-    design: Design,
+    shape: (usize, usize),
+    nonzeros: usize,
+    threads: usize,
     x: Columns,
     reports: Vec<FitReport>,
     histories: Vec<History>,
@@ -151,7 +153,6 @@ impl Fits {
         meter.stage("setting up");
         let design = args.minimizer().design(&matrix);
         let design = design.map_err(|error| Failure::of_matrix(&args.matrix, error))?;
-        drop(matrix);
         let is_set_up = began.elapsed();
 
         let (mut reports, mut histories) = (Vec::new(), Vec::new());
@@ -167,7 +168,9 @@ impl Fits {
             histories.push(watch.history);
         }
         let times = [has_read, is_set_up - has_read, began.elapsed() - is_set_up];
-        Ok(Self { design, x, reports, histories, notes, seconds: times.map(|t| t.as_secs_f64()) })
+        let (shape, nonzeros, threads) = (design.shape(), design.nonzeros(), design.threads());
+        let seconds = times.map(|t| t.as_secs_f64());
+        Ok(Self { shape, nonzeros, threads, x, reports, histories, notes, seconds })
     }
 
     /// The column that speaks for all: an interrupted one, or else the first that failed, or else
@@ -199,6 +202,7 @@ impl Fits {
             "optimality": report.optimality(),
             "duality_gap": report.duality_gap(),
             "relative_gap": report.relative_gap(),
+            "condition": report.condition(),
             "support": self.support(j),
         })
     }
@@ -207,10 +211,10 @@ impl Fits {
         let (mut object, [read, setup, solve]) = (self.column_json(self.worst()), self.seconds);
         object["method"] = args.method().into();
         object["l1"] = args.l1.into();
-        object["m"] = self.design.shape().0.into();
-        object["n"] = self.design.shape().1.into();
-        object["nonzeros"] = self.design.nonzeros().into();
-        object["threads"] = self.design.threads().into();
+        object["m"] = self.shape.0.into();
+        object["n"] = self.shape.1.into();
+        object["nonzeros"] = self.nonzeros.into();
+        object["threads"] = self.threads.into();
         object["notes"] = json!(self.notes);
         object["seconds"] = json!({ "read": read, "setup": setup, "solve": solve });
         if self.reports.len() > 1 {
@@ -231,23 +235,23 @@ impl Fits {
     }
 
     fn summary(&self, args: &Args) -> Summary {
-        let (mut rows, (m, n)) = (Summary::default(), self.design.shape());
-        let (name, size) =
-            (print::input_name(&args.matrix), print::size(n, self.design.nonzeros()));
+        let (mut rows, (m, n)) = (Summary::default(), self.shape);
+        let (name, size) = (print::input_name(&args.matrix), print::size(n, self.nonzeros));
         rows.row("matrix", format_args!("{name}: {}, {size}", counted(m, "row")));
         let weight =
             if args.l1 > 0.0 { format!(" with λ = {:?}", args.l1) } else { String::new() };
-        let threads = counted(self.design.threads(), "thread");
+        let threads = counted(self.threads, "thread");
         rows.row("method", format_args!("{}{weight}, {threads}", args.method()));
         for (j, report) in self.reports.iter().enumerate() {
             let label =
                 if self.reports.len() > 1 { format!("column {}", j + 1) } else { "status".into() };
             let (status, steps) = (report.status(), counted(report.iterations(), "iteration"));
             let gap = report.duality_gap().map(|gap| format!(", duality gap {gap:.2e}"));
-            let (optimality, gap) = (report.optimality(), gap.unwrap_or_default());
+            let condition = report.condition().map(|kappa| format!(", condition ≥ {kappa:.1e}"));
+            let (optimality, more) = (report.optimality(), gap.or(condition).unwrap_or_default());
             rows.row(
                 label,
-                format_args!("{status} after {steps}, optimality {optimality:.2e}{gap}"),
+                format_args!("{status} after {steps}, optimality {optimality:.2e}{more}"),
             );
             let (value, misfit) = (report.value(), report.relative_residual());
             let fit = format!("objective {value:.8e}, relative residual {misfit:.2e}");

@@ -4,6 +4,7 @@
 //! dependent, CG crosses in a few steps the flat valleys along which proximal steps only drift.
 
 use super::Task;
+use super::design::Residual;
 use super::iterate::Iterate;
 use crate::Error;
 use crate::kernel::{BLOCK, memory, vector};
@@ -14,16 +15,16 @@ pub(super) struct Face {
     g: Vec<f64>,
     z: Vec<f64>,
     p: Vec<f64>,
-    q: Vec<f64>,
+    /// −Ap, whose product with Aᵀ takes the place of z.
+    q: Residual,
     /// gᵀz of the last step; infinite after a restart.
     gamma: f64,
 }
 
 impl Face {
     pub fn new(task: &Task) -> Result<Self, Error> {
-        let (m, n) = task.a.shape();
-        let [g, z, p, q] = [n, n, n, m].map(memory::zeroed);
-        Ok(Self { g: g?, z: z?, p: p?, q: q?, gamma: f64::INFINITY })
+        let [g, z, p] = [task.a.shape().1; 3].map(memory::zeroed);
+        Ok(Self { g: g?, z: z?, p: p?, q: Residual::new(task.a)?, gamma: f64::INFINITY })
     }
 
     /// Lowers the objective by one step, unless the gradient is within `tolerance`·`weight` or is
@@ -31,7 +32,7 @@ impl Face {
     pub fn step(
         &mut self,
         task: &Task,
-        (here, r): (&mut Iterate, &mut [f64]),
+        (here, r): (&mut Iterate, &mut Residual),
         weight: f64,
         tolerance: f64,
     ) -> bool {
@@ -47,8 +48,8 @@ impl Face {
         }
         let beta = gamma / std::mem::replace(&mut self.gamma, gamma);
         vector::update(exec, &mut self.p, &self.z, |p, z| z + beta * p);
-        a.rows.multiply(exec, &self.p, &mut self.q);
-        let best = vector::dot(exec, &self.g, &self.p) / vector::dot(exec, &self.q, &self.q);
+        let image = self.q.advance(exec, a, |_, _| 0.0, &self.p, &mut self.z);
+        let best = vector::dot(exec, &self.g, &self.p) / (image * image);
 
         let to_zero = |x: f64, p: f64| if -x / p > 0.0 { -x / p } else { f64::INFINITY };
         let nearest = |rows: std::ops::Range<usize>, ()| {
@@ -64,8 +65,8 @@ impl Face {
         if edge <= best {
             self.restart();
         }
-        here.misfit = vector::subtract(exec, r, t, &self.q).sqrt();
-        a.columns.multiply(exec, r, &mut here.c);
+        here.misfit = r.subtract(exec, -t, &self.q);
+        vector::axpy(exec, &mut here.c, t, &self.z);
         true
     }
 

@@ -1,6 +1,7 @@
 //! A point of the LASSO, and how far it is from the minimum.
 
 use super::Task;
+use super::design::Residual;
 use crate::Error;
 use crate::kernel::{BLOCK, memory, vector};
 
@@ -21,7 +22,7 @@ pub(super) struct Figures {
 }
 
 impl Iterate {
-    pub fn new(task: &Task, x: &[f64], r: &mut [f64]) -> Result<Self, Error> {
+    pub fn new(task: &Task, x: &[f64], r: &mut Residual) -> Result<Self, Error> {
         let (x, c) = (memory::collect(x.iter().copied())?, memory::zeroed(x.len())?);
         let mut iterate = Self { x, c, misfit: f64::NAN };
         iterate.refresh(task, r);
@@ -34,10 +35,8 @@ impl Iterate {
     }
 
     /// Computes r, c and ‖r‖ from x.
-    pub fn refresh(&mut self, task: &Task, r: &mut [f64]) {
-        task.a.rows.residual(task.exec, &task.b, &self.x, r);
-        task.a.columns.multiply(task.exec, r, &mut self.c);
-        self.misfit = vector::norm(task.exec, r);
+    pub fn refresh(&mut self, task: &Task, r: &mut Residual) {
+        self.misfit = r.set(task.exec, task.a, &task.b, &self.x, &mut self.c);
     }
 
     /// The dual point is sr, with s ≤ 1 such that ‖sc‖∞ ≤ λ. Its gap is a sum of terms that are

@@ -6,6 +6,7 @@
 //! r = b − Ax and Aᵀr anew, so every test is on true figures. A run that proves long takes turns
 //! with CG on the entries that are not zero.
 
+use super::design::Residual;
 use super::face::Face;
 use super::iterate::{Figures, Iterate};
 use super::{FitReport, Task};
@@ -30,10 +31,13 @@ const PATIENCE: usize = 100;
 /// is four times as long.
 const TURN: usize = 100;
 
+/// Below this share of ‖Aᵀb‖∞, λ is the likely reason why a run falls short.
+const FAINT: f64 = 1e-5;
+
 pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport, Error> {
     let (exec, unit) = (task.exec, task.unit);
     let lambda = (l1 * unit).clamp(f64::from_bits(1), f64::MAX);
-    let mut r = memory::zeroed(task.b.len())?;
+    let mut r = Residual::new(task.a)?;
     let zero = Iterate::new(task, &memory::zeroed(y.len())?, &mut r)?;
     let threshold = vector::max_abs(exec, &zero.c);
     task.tame(y);
@@ -61,6 +65,12 @@ pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport
     report.relative_gap = Some(ratio(figures.gap, 0.5 * task.b_norm.powi(2)));
     if lambda >= threshold {
         report.notes.push(format!("λ is at least ‖Aᵀb‖∞ = {:e}, so x is zero", threshold / unit));
+    } else if !is_met && ending != Status::Interrupted && lambda < FAINT * threshold {
+        report.notes.push(format!(
+            "λ is very small beside ‖Aᵀb‖∞ = {:.2e}, and the conditions are relative to λ; \
+             raise it, or take λ = 0 for least squares",
+            threshold / unit
+        ));
     }
     Ok(report)
 }
@@ -69,7 +79,7 @@ struct Descent {
     here: Iterate,
     before: Iterate,
     next: Iterate,
-    r: Vec<f64>,
+    r: Residual,
     momentum: Momentum,
     /// The inverse of the step: ‖Ad‖²/‖d‖² for unit columns, along the directions met lately.
     curvature: f64,

@@ -2,12 +2,13 @@
 //!
 //! They work on b and x times a power of two that brings b near 1, which rounds nothing.
 
-mod cgls;
+mod bands;
 mod design;
 mod face;
 mod iterate;
 mod lasso;
 mod least_squares;
+mod lsqr;
 mod report;
 mod transpose;
 
@@ -23,23 +24,26 @@ use crate::{AsMatrix, Error, Observer, Progress};
 
 impl Minimizer<'_> {
     /// Prepares a matrix of any shape for [`fit`](Self::fit).
-    pub fn design(&mut self, matrix: &(impl AsMatrix + ?Sized)) -> Result<Design, Error> {
+    pub fn design<'m>(
+        &mut self,
+        matrix: &'m (impl AsMatrix + ?Sized),
+    ) -> Result<Design<'m>, Error> {
         self.design_of(matrix.as_matrix()?)
     }
 
-    fn design_of(&mut self, matrix: crate::MatrixRef) -> Result<Design, Error> {
+    fn design_of<'m>(&mut self, matrix: crate::MatrixRef<'m>) -> Result<Design<'m>, Error> {
         let ((rows, columns), threads) = (matrix.shape(), self.thread_count());
         self.enter(matrix.stored.nonzeros() + rows + columns, |exec, _, _| {
-            Design::new(exec, &matrix.into_rows(exec)?, threads)
+            Design::new(exec, matrix.into_rows(exec)?, threads)
         })
     }
 
     /// Minimises ½‖Ax − b‖² + λ‖x‖₁ for λ = `l1`, starting from the x given. With r = b − Ax:
     ///
-    /// - λ = 0 is least squares, by CG on the normal equations, which are never formed. It
+    /// - λ = 0 is least squares, by LSQR, which never forms AᵀA. It
     ///   converges when ‖Aᵀr‖ ≤ rtol·‖Aᵀb‖, both as A stands and with its columns scaled to unit
     ///   length, or when ‖Aᵀr‖ ≤ atol. Of many solutions it returns the one nearest the start,
-    ///   unless a note says otherwise.
+    ///   unless a note says otherwise. Another note says if x is poorly determined.
     /// - λ > 0 is the LASSO, by accelerated proximal gradient, which finds its own step and gives
     ///   exact zeros. It converges when the duality gap is at most rtol·½‖b‖² and the optimality
     ///   conditions hold to √rtol·λ, or when the gap is at most atol.
@@ -88,7 +92,7 @@ impl Minimizer<'_> {
 /// One fit in progress, in scaled units.
 struct Task<'a> {
     exec: Exec,
-    a: &'a Design,
+    a: &'a Design<'a>,
     b: Vec<f64>,
     b_norm: f64,
     unit: f64,

@@ -18,6 +18,7 @@ pub struct FitReport {
     pub(super) optimality: f64,
     pub(super) duality_gap: Option<f64>,
     pub(super) relative_gap: Option<f64>,
+    pub(super) condition: Option<f64>,
     pub(super) notes: Vec<String>,
 }
 
@@ -42,6 +43,7 @@ impl FitReport {
             optimality: f64::NAN,
             duality_gap: None,
             relative_gap: None,
+            condition: None,
             notes: (status == Status::AccuracyLimit).then(|| cause.into()).into_iter().collect(),
         }
     }
@@ -85,6 +87,12 @@ impl FitReport {
     /// The duality gap over ½‖b‖², which is what the relative tolerance bounds.
     pub fn relative_gap(&self) -> Option<f64> {
         self.relative_gap
+    }
+
+    /// For least squares, a lower bound on the condition number of A, from the steps taken. Columns
+    /// of very different lengths count as scaled to one length, unless they are dependent.
+    pub fn condition(&self) -> Option<f64> {
+        self.condition
     }
 
     /// What was found about the problem, and why the run failed if it did.
