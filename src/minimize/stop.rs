@@ -46,7 +46,7 @@ pub(super) fn has_converged<M: Model>(
     if is_conclusive(run, here) {
         return Ok(true);
     }
-    let reach = reach(run);
+    let reach = run.options.shared.rtol.sqrt() * run.scale();
     if M::RESIDUAL == Residual::Equations {
         // So steep a fall is Newton's convergence to a regular zero.
         let has_plunged = here.norm <= 1e-3 * before.norm;
@@ -69,16 +69,15 @@ pub(super) fn has_converged<M: Model>(
 /// Newton's step estimates the error, so a long one belies a small residual, as on the floor of a
 /// narrow valley or where one equation dwarfs the rest.
 pub(super) fn has_settled<M: Model>(run: &Run<M>, here: &Point, before: &Point) -> bool {
-    is_conclusive(run, here) || is_within(run.exec, &here.x, &before.x, reach(run))
+    // The start counts for little here, and only so that a solution at zero can be reached.
+    let share = run.options.shared.rtol.sqrt();
+    let reach = share * run.size.max(share * run.first_size);
+    is_conclusive(run, here) || is_within(run.exec, &here.x, &before.x, reach)
 }
 
 /// Whether the caller has said what a small residual means.
 fn is_conclusive<M>(run: &Run<M>, here: &Point) -> bool {
     here.norm <= run.options.shared.atol || run.options.convexity > 0.0
-}
-
-fn reach<M: Model>(run: &Run<M>) -> f64 {
-    run.options.shared.rtol.sqrt() * run.scale()
 }
 
 fn downhill<M: Model>(

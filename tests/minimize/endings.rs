@@ -203,9 +203,9 @@ fn an_observer_can_stop_any_method_and_a_minimum_takes_no_step() {
 #[test]
 fn newton_does_not_stop_on_the_floor_of_a_valley_far_from_its_minimum() {
     let (report, path) =
-        trace(&[300.0, 100.0], |mut m, x| m.newton(&mut rosenbrock, &mut rosenbrock_hessian, x));
+        trace(&[100.0, -1e5], |mut m, x| m.newton(&mut rosenbrock, &mut rosenbrock_hessian, x));
     let error = distance(&path[path.len() - 1], &[1.0, 1.0]);
-    assert!(if report.converged() { error < 0.1 } else { report.iterations() == 500 }, "{report}");
+    assert!(report.converged() && error < 0.1, "{report}");
 }
 
 #[test]

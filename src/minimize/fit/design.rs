@@ -18,7 +18,9 @@ pub struct Design<'a> {
 }
 
 enum Form<'a> {
+    /// For many entries a column, with values of ordinary size.
     Bands(Bands<'a>),
+    /// For any matrix, at the price of two copies.
     Both { rows: Layout, columns: Transpose },
 }
 
