@@ -12,6 +12,9 @@ import command
 import entrants
 import problems
 from entrants import Run, Task
+from more_problems import MORE
+
+SYSTEMS = problems.PROBLEMS | MORE
 
 
 def field(mode: str, extra: list[str]) -> dict[str, Callable[[Task], Run]]:
@@ -29,7 +32,7 @@ def system(name: str, scale: float) -> Path:
     stem = command.CACHE / f"{name}-{scale:g}"
     complete = Path(f"{stem}.complete")
     if not complete.exists():
-        problems.write(problems.PROBLEMS[name](scale), stem)
+        problems.write(SYSTEMS[name](scale), stem)
         complete.touch()
     return stem
 
@@ -46,7 +49,7 @@ def physical_cores() -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run", description=__doc__)
     parser.add_argument("mode", choices=["kernel", "solve", "read"])
-    parser.add_argument("--only", nargs="+", choices=problems.PROBLEMS, default=problems.PROBLEMS)
+    parser.add_argument("--only", nargs="+", choices=SYSTEMS, default=problems.PROBLEMS)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the unknowns")
     parser.add_argument("--repeat", type=int, default=3, help="the fastest run of each counts")
     parser.add_argument("--cores", type=int, default=physical_cores(), help="for kernel and solve")
