@@ -29,10 +29,8 @@ pub(super) struct Analysis {
 pub(super) fn analyse(exec: Exec, a: Rows, mirror: bool) -> Result<Analysis, Error> {
     let (comm, mut notes) = (a.comm().clone(), Vec::new());
     let (a, mut found) = symmetric(exec, a, mirror, &mut notes)?;
-    let (scale, typical, defect) = match diagonal_range(&a, &found)? {
-        Ok((least, greatest)) => (scale_for(least, greatest), least, None),
-        Err(defect) => (1.0, 1.0, Some(defect)),
-    };
+    // Before the rows move, so that a defect names the caller's rows.
+    let mut range = diagonal_range(&a, &found)?;
     let (mut a, placement) = placement::place(exec, a)?;
     if placement.is_some() {
         found = survey(exec, &a)?;
@@ -44,6 +42,17 @@ pub(super) fn analyse(exec: Exec, a: Rows, mirror: bool) -> Result<Analysis, Err
     }
     let (lone, penalty) =
         (FixedRows::lone(&a.local, &found)?, FixedRows::marked(&a.local, &found, &marks)?);
+    if analysis::has_both_signs(&found)
+        && let Some(reversed) = with_penalties_reversed(&a, &found, &penalty)?
+    {
+        a.local = a.local.with_values(reversed);
+        found = survey(exec, &a)?;
+        range = diagonal_range(&a, &found)?.or(range);
+    }
+    let (scale, typical, defect) = match range {
+        Ok((least, greatest)) => (scale_for(least, greatest), least, None),
+        Err(defect) => (1.0, 1.0, Some(defect)),
+    };
     let empty_rows = analysis::empty_rows(&a.local, &found);
     let own = [
         lone.rows.len(),
@@ -65,6 +74,7 @@ pub(super) fn analyse(exec: Exec, a: Rows, mirror: bool) -> Result<Analysis, Err
     notes
         .extend(Adjustments { scale, lone_rows, lone_couplings, penalty_rows, components }.notes());
     notes.extend(placement.as_ref().map(|placement| placement.note.into()));
+    notes.extend((null.space.barely_grounded > 0).then(|| analysis::BARELY_GROUNDED.into()));
     let (has_fixed, has_penalty) = (lone_rows + penalty_rows > 0, penalty_rows > 0);
     let transform = Transform { scale, lone, penalty, has_fixed, has_penalty, empty_rows, null };
     Ok(Analysis { matrix: a, scan: found, placement, transform, nonzeros, defect, notes })
@@ -88,6 +98,18 @@ fn symmetric(
     notes.push(analysis::mirror_note(lower, mirror)?);
     let a = symmetry::mirror(&a)?;
     survey(exec, &a).map(|found| (a, found))
+}
+
+/// The values with each penalty given the sign of the rest, unless a rank has one too small for that.
+fn with_penalties_reversed(
+    a: &Rows,
+    found: &Scan,
+    penalty: &FixedRows,
+) -> Result<Option<Vec<f64>>, Error> {
+    let ordinary = analysis::least_in_size(a.comm().gather(analysis::ordinary_diagonal(found))?);
+    let reversed = analysis::with_penalties_reversed(&a.local, penalty, ordinary)?;
+    let is_refused = a.comm().any(reversed.is_none())?;
+    Ok(reversed.filter(|_| !is_refused))
 }
 
 /// The least and greatest diagonal of all ranks, or why they show an indefinite matrix.

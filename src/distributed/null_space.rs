@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::comm::Comm;
 use super::rows::Rows;
 use crate::Error;
-use crate::kernel::{Exec, memory, vector};
+use crate::kernel::vector::{self, Lazy};
+use crate::kernel::{Exec, memory};
 use crate::matrix::null_space::{
     Imbalance, NullSpace, REGULAR, UNVISITED, VISITED, candidates, explore, imbalance, sums_vanish,
 };
@@ -24,6 +25,8 @@ pub(super) struct Floating {
     /// Room for a reduction of two sums a shared component, and one more.
     own: Vec<f64>,
     totals: Vec<f64>,
+    /// Room for z, if directions are confined to shared components.
+    direction: Vec<f64>,
 }
 
 /// Balanced rows that are connected within this rank.
@@ -46,7 +49,8 @@ struct Summary {
 impl Floating {
     pub fn none(comm: &Comm) -> Self {
         let (comm, space) = (comm.clone(), NullSpace::default());
-        Self { comm, space, shared: 0, components: 0, own: Vec::new(), totals: Vec::new() }
+        let [own, totals, direction] = Default::default();
+        Self { comm, space, shared: 0, components: 0, own, totals, direction }
     }
 
     pub fn take(&mut self) -> Self {
@@ -67,8 +71,11 @@ impl Floating {
         let spanning = merge(comm, shared.iter().map(|&piece| (piece.name, summary(piece))))?;
 
         let (mut sizes, mut anchors, mut is_inexact) = (Vec::new(), Vec::new(), false);
+        let mut barely_grounded = false;
         let mut admit = |Summary { size, imbalance, stiffest: (_, rank, row) }| {
-            is_inexact |= !sums_vanish(imbalance)?;
+            let is_exact = sums_vanish(imbalance);
+            barely_grounded |= is_exact.is_none();
+            is_inexact |= !is_exact?;
             anchors.extend((rank == comm.rank()).then_some(row));
             sizes.push(size);
             Some(sizes.len() as u32 - 1)
@@ -85,11 +92,15 @@ impl Floating {
             let stiffest = (0.0, comm.rank(), row);
             label(&[row], admit(Summary { size: 1.0, stiffest, ..Summary::default() }));
         }
-        let [unshared, inexact] = comm.count([sizes.len() - numbers.len(), is_inexact.into()])?;
-        let space = NullSpace::labelled(&labels, sizes, anchors, inexact > 0);
+        let own = [sizes.len() - numbers.len(), is_inexact.into(), barely_grounded.into()];
+        let [unshared, inexact, barely_grounded] = comm.count(own)?;
+        let mut space = NullSpace::labelled(&labels, sizes, anchors, inexact > 0);
+        space.barely_grounded = barely_grounded;
         let (shared, components) = (numbers.len(), numbers.len() + unshared);
         let room = || memory::zeroed(2 * shared + 1);
-        Ok(Self { comm: comm.clone(), space, shared, components, own: room()?, totals: room()? })
+        let (own, totals) = (room()?, room()?);
+        let direction = memory::zeroed(if inexact > 0 && shared > 0 { n } else { 0 })?;
+        Ok(Self { comm: comm.clone(), space, shared, components, own, totals, direction })
     }
 
     /// Removes from v its part in the null space. Returns this rank's share of that part's squared
@@ -111,6 +122,27 @@ impl Floating {
         let removed = self.project(exec, v);
         self.project(exec, v);
         removed
+    }
+
+    /// Whether confining a direction takes sums over all ranks.
+    pub fn confines_across_ranks(&self) -> bool {
+        self.space.is_inexact && self.shared > 0
+    }
+
+    /// This rank's share of the sum of z on each shared component.
+    pub fn shared_sums(&mut self, exec: Exec, z: Lazy) -> &[f64] {
+        z.store(exec, &mut self.direction);
+        self.space.add_up(exec, &self.direction);
+        &self.space.sums[..self.shared]
+    }
+
+    /// Projects p without a reduction, given its sum on each shared component.
+    pub fn project_known(&mut self, exec: Exec, p: &mut [f64], sums: &[f64]) {
+        if self.space.components() > self.shared {
+            self.space.add_up(exec, p);
+        }
+        self.space.sums[..self.shared].copy_from_slice(&sums[..self.shared]);
+        self.space.subtract_means(exec, p);
     }
 
     /// Projects q, and returns pᵀq over all ranks from this rank's `pq` before that. It takes one

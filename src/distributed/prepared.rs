@@ -11,7 +11,8 @@ use super::rows::Rows;
 use super::survey::survey;
 use super::transform::Transform;
 use crate::kernel::{Exec, memory, vector};
-use crate::matrix::scan::Scan;
+use crate::matrix::analysis::diagonal_extremes;
+use crate::matrix::scan::{Facts, Scan};
 use crate::method::Preconditioner;
 use crate::precond::amg::Precision;
 use crate::precond::jacobi::{Jacobi, LEVELLED};
@@ -23,6 +24,7 @@ pub(super) struct Prepared {
     pub matrix: Product,
     pub transform: Transform,
     pub built: Built,
+    pub facts: Facts,
     /// Whether set-up has found the matrix indefinite.
     pub has_defect: bool,
     /// For rows in different units, the weights that make their residuals alike.
@@ -79,6 +81,7 @@ impl Prepared {
                 built = Built::Diagonal(kind, Jacobi::levelling(diagonal, least, penalties)?);
             }
         }
+        let facts = scan.facts;
         drop(scan);
 
         // Last, since it consumes the rows: they and their layout are never held beside all else.
@@ -87,7 +90,10 @@ impl Prepared {
             built = Built::Multigrid(plan.lay_out(exec, &matrix)?);
         }
         let (has_defect, notes) = (defect.is_some(), notes.into_iter().chain(defect).collect());
-        Ok((Self { matrix, transform, built, has_defect, row_weights, nonzeros, notes }, placement))
+        Ok((
+            Self { matrix, transform, built, facts, has_defect, row_weights, nonzeros, notes },
+            placement,
+        ))
     }
 
     /// Rebuilds a single-precision multigrid in double, and returns whether it did. Failure is no
@@ -116,13 +122,16 @@ fn row_weights(
     scan: &Scan,
     transform: &Transform,
 ) -> Result<Option<Arc<[f64]>>, Error> {
-    let (least, diagonal) = (scan.facts.least_diagonal, &scan.diagonal[..a.local.height()]);
-    if scan.facts.greatest_diagonal <= UNEVEN * least {
+    let (comm, diagonal) = (a.comm(), &scan.diagonal[..a.local.height()]);
+    let (low, high) = diagonal_extremes(scan);
+    comm.checkpoint()?;
+    let (least, greatest) = (comm.least(low), comm.greatest(high));
+    if greatest <= UNEVEN * least {
         return Ok(None);
     }
     let mut weights = memory::collect(diagonal.iter().copied())?;
     transform.penalty.rows.iter().for_each(|fixed| weights[fixed.row as usize] = least);
-    let is_uneven = a.comm().any(vector::max_abs(exec, &weights) > UNEVEN * least)?;
+    let is_uneven = comm.any(vector::max_abs(exec, &weights) > UNEVEN * least)?;
     vector::update(exec, &mut weights, diagonal, move |_, d| (least / d).powi(2));
     Ok(is_uneven.then(|| weights.into()))
 }

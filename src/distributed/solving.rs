@@ -1,18 +1,21 @@
 //! One solve on the working rows: load b, iterate, store x, and verify it.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 
 use super::comm::Traffic;
 use super::placement::Placement;
 use super::prepared::Prepared;
-use super::seams::{Sums, Working};
+use super::seams::{Summing, Sums, Working};
 use super::transform::Transform;
 use crate::kernel::{Exec, vector};
 use crate::matrix::Loaded;
-use crate::method::{Breakdown, Ending, Goal, Iteration, Run, System, Vectors, Watch};
+use crate::method::{
+    Breakdown, Ending, Goal, Iteration, Preconditioner, Run, System, Vectors, Watch,
+};
 use crate::solver::limits::Limits;
 use crate::solver::outcome::Outcome;
-use crate::solver::solving::{ROW_SLACK, estimates};
+use crate::solver::solving::{ROW_SLACK, estimates, excused, weighted_share};
 use crate::{Builder, Observer, Progress, Report};
 
 /// The parts of a solver that one solve uses.
@@ -84,14 +87,24 @@ impl Solving<'_> {
         let (Prepared { matrix, transform, row_weights, .. }, v) =
             (&mut *self.prepared, &mut *self.v);
         let loaded = transform.load(exec, matrix, b, &mut v.b);
-        let (limits, is_adjusted) = (Limits::new(options, &loaded), transform.changes_residual());
+        let (mut limits, is_adjusted) =
+            (Limits::new(options, &loaded), transform.changes_residual());
+        limits.is_source_uncertain = transform.null.space.is_inexact;
         let has_guess = has_guess && loaded.working > 0.0;
         if has_guess {
             transform.load_guess(exec, (matrix, &v.b), (&loaded, x), (&mut v.x, &mut v.q));
+            if transform.null.space.is_inexact {
+                transform.null.project(exec, &mut v.x);
+            }
         }
         let weights = row_weights.clone().filter(|_| limits.is_relative);
         let weighted = weights.as_deref().map(|weights| {
             let [squares] = comm.sum([vector::weighted_squares(exec, &v.b, weights)]);
+            if limits.real_source.is_none() && transform.null.components > 0 {
+                transform.net_source(exec, (loaded.scale, b), [&mut v.p, &mut v.q]);
+                let [source] = comm.sum([vector::weighted_squares(exec, &v.q, weights)]);
+                limits.real_source = weighted_share(source, squares, options.rtol);
+            }
             (weights, (ROW_SLACK * options.rtol).powi(2) * squares)
         });
         let (target, max_iterations) = (limits.target(is_adjusted), options.max_iterations);
@@ -99,7 +112,8 @@ impl Solving<'_> {
         let (run, ending) =
             self.iterate(goal, has_guess, (b, x), (loaded, limits.reference), audience);
 
-        let (Prepared { matrix, transform, built, notes, .. }, v) = (self.prepared, self.v);
+        let (Prepared { matrix, transform, built, facts, notes, .. }, v) = (self.prepared, self.v);
+        let ending = ending.map(|ending| excused(ending, facts));
         let [energy] = comm.sum([vector::dot(exec, &v.b, &v.x)]);
         let estimates = estimates(self.method, &run, || energy);
         transform.null.project(exec, &mut v.x);
@@ -151,11 +165,15 @@ impl Solving<'_> {
         work: impl FnOnce(&mut dyn Iteration, &mut System, &mut Vectors, &Transform) -> R,
     ) -> R {
         let Prepared { matrix, transform, built, .. } = &mut *self.prepared;
-        let mut null = transform.null.take();
-        let mut operator = Working { matrix, null: &mut null, sums: self.sums };
-        let mut system = System::new(self.exec, &mut operator, built.seam(), self.sums);
+        let (null, sums) = (RefCell::new(transform.null.take()), self.sums);
+        let mut operator = Working { matrix, null: &null, sums };
+        let mut summing = Summing { inner: built.seam(), null: &null, sums };
+        let is_summing = null.borrow().confines_across_ranks();
+        let preconditioner: &mut dyn Preconditioner =
+            if is_summing { &mut summing } else { &mut *summing.inner };
+        let mut system = System::new(self.exec, &mut operator, preconditioner, sums);
         let result = work(self.method, &mut system, self.v, transform);
-        transform.null = null;
+        transform.null = null.into_inner();
         result
     }
 }

@@ -25,6 +25,11 @@ impl Transform {
         self.lone.rows.iter().chain(&self.penalty.rows)
     }
 
+    /// The penalty rows whose diagonal has the other sign in the working matrix.
+    fn reversed_penalties(&self) -> impl Iterator<Item = &FixedRow> {
+        self.penalty.opposed_to(self.scale)
+    }
+
     pub fn changes_residual(&self) -> bool {
         self.has_fixed || self.null.components > 0
     }
@@ -58,6 +63,19 @@ impl Transform {
         Loaded { scale, given, working, net_source }
     }
 
+    /// out = the part of factor·b in the null space. `scratch` is overwritten.
+    pub fn net_source(
+        &mut self,
+        exec: Exec,
+        (factor, b): (f64, &[f64]),
+        [scratch, out]: [&mut [f64]; 2],
+    ) {
+        vector::update(exec, out, b, move |_, b| factor * b);
+        vector::copy(exec, scratch, out);
+        self.null.project(exec, scratch);
+        vector::axpy(exec, out, -1.0, scratch);
+    }
+
     /// Forms y from the caller's first guess. `scratch` is overwritten.
     pub fn load_guess(
         &self,
@@ -73,7 +91,7 @@ impl Transform {
         if self.has_penalty {
             w.subtract_from(exec, c, y, scratch);
             for &FixedRow { row, diagonal } in &self.penalty.rows {
-                y[row as usize] = scratch[row as usize] / (self.scale * diagonal);
+                y[row as usize] = scratch[row as usize] / (self.scale * diagonal).abs();
             }
         }
     }
@@ -83,6 +101,7 @@ impl Transform {
         let factor = self.scale / loaded.scale;
         vector::update(exec, x, y, move |_, y| factor * y);
         self.lone.rows.iter().for_each(|fixed| x[fixed.row as usize] = 0.0);
+        self.reversed_penalties().for_each(|fixed| x[fixed.row as usize] *= -1.0);
         for &FixedRow { row, diagonal } in self.fixed_rows() {
             x[row as usize] += b[row as usize] / diagonal;
         }
@@ -106,6 +125,9 @@ impl Transform {
             }
             for &FixedRow { row, diagonal } in &self.lone.rows {
                 out[row as usize] = diagonal * x(row) * factor;
+            }
+            for &FixedRow { row, diagonal } in self.reversed_penalties() {
+                out[row as usize] += 2.0 * (diagonal * x(row) * factor);
             }
         }
         self.empty_rows.iter().for_each(|&row| out[row as usize] = 0.0);

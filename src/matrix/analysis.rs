@@ -12,6 +12,9 @@ use super::symmetry;
 use crate::error::{Error, check_vector};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 
+pub(crate) const BARELY_GROUNDED: &str = "the rows of a component sum to nearly zero, but all on \
+    one side: it is taken as regular, and the mean of x on it is sensitive to rounding";
+
 /// What the caller says about the matrix.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Wishes {
@@ -47,7 +50,10 @@ pub(crate) fn analyse<'a>(
     let n = a.height();
 
     let (lone, penalty) = (FixedRows::lone(&a, &found)?, FixedRows::penalty(&a, &found)?);
-    if let Some(reversed) = with_penalties_reversed(&a, &found, &penalty)? {
+    if !penalty.rows.is_empty()
+        && has_both_signs(&found)
+        && let Some(reversed) = with_penalties_reversed(&a, &penalty, ordinary_diagonal(&found))?
+    {
         a = a.with_values(reversed);
         found = scan(exec, &a)?;
     }
@@ -82,7 +88,7 @@ pub(crate) fn analyse<'a>(
         Transform { n, nonzeros, pattern, scale, order, lone, penalty, empty_rows, null };
     notes.extend(transform.notes());
     if transform.null.barely_grounded > 0 {
-        notes.push("the rows of a component sum to nearly zero, but all on one side: it is taken as regular, and the mean of x on it is sensitive to rounding".into());
+        notes.push(BARELY_GROUNDED.into());
     }
     Ok(Analysis { matrix: a, scan: found, transform, defect, notes })
 }
@@ -151,22 +157,29 @@ pub(crate) fn empty_rows(a: &Csr, found: &Scan) -> Vec<u32> {
     (0..searched as u32).filter(is_empty).collect()
 }
 
-/// The values with each huge penalty given the sign of the rest, if some have the other sign, as
-/// when +10³⁰ is put into ∇².
-fn with_penalties_reversed(
+pub(crate) fn has_both_signs(found: &Scan) -> bool {
+    found.facts.least_diagonal <= 0.0 && found.facts.greatest_diagonal >= 0.0
+}
+
+/// The diagonal that is least in size, which is no penalty; ∞ if no row is free.
+pub(crate) fn ordinary_diagonal(found: &Scan) -> f64 {
+    least_in_size(free_rows(found).map(|row| row.1))
+}
+
+pub(crate) fn least_in_size(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(f64::INFINITY)
+}
+
+/// The values with each penalty given the sign of `ordinary`, as is needed when +10³⁰ is put into
+/// ∇². `None` if one of the other sign is not huge.
+pub(crate) fn with_penalties_reversed(
     a: &Csr,
-    found: &Scan,
     penalty: &FixedRows,
+    ordinary: f64,
 ) -> Result<Option<Vec<f64>>, OutOfMemory> {
     const HUGE: f64 = 1e14;
-    let (low, high) = diagonal_extremes(found);
-    if penalty.rows.is_empty() || low > 0.0 || high < 0.0 {
-        return Ok(None);
-    }
-    let sizes = free_rows(found).map(|row| row.1);
-    let ordinary = sizes.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
     let mut values = memory::collect(a.values().iter().copied())?;
-    for fixed in penalty.rows.iter().filter(|fixed| fixed.diagonal * ordinary.signum() < 0.0) {
+    for fixed in penalty.opposed_to(ordinary) {
         let i = fixed.row as usize;
         if a.entries(i).any(|(j, value)| j != i && HUGE * value.abs() > fixed.diagonal.abs()) {
             return Ok(None);

@@ -67,6 +67,11 @@ impl FixedRows {
         memory::collect((0..a.height()).map(|i| is_penalty(i).into()))
     }
 
+    /// The rows whose diagonal does not have the sign of `value`.
+    pub fn opposed_to(&self, value: f64) -> impl Iterator<Item = &FixedRow> {
+        self.rows.iter().filter(move |fixed| fixed.diagonal * value.signum() < 0.0)
+    }
+
     fn find(a: &Csr, scan: &Scan, is_fixed: impl Fn(usize) -> bool) -> Result<Self, OutOfMemory> {
         let mut found = Self::default();
         for i in (0..a.height()).filter(|&i| is_fixed(i)) {

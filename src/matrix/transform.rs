@@ -158,7 +158,7 @@ impl Transform {
     /// The penalty rows whose diagonal has the other sign in W. Such a row holds in W with the
     /// opposite y, which is too small for any other row to notice.
     pub fn reversed_penalties(&self) -> impl Iterator<Item = &FixedRow> {
-        self.penalty.rows.iter().filter(|fixed| fixed.diagonal * self.scale.signum() < 0.0)
+        self.penalty.opposed_to(self.scale)
     }
 
     /// What was adjusted, in words.

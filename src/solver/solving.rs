@@ -11,6 +11,7 @@ use super::prepared::{Complaint, Prepared};
 use super::report::{Estimates, Report};
 use crate::kernel::{Exec, Layout, vector};
 use crate::matrix::null_space::NullSpace;
+use crate::matrix::scan::Facts;
 use crate::matrix::{Loaded, Transform};
 use crate::method::{
     Breakdown, Ending, Goal, Iteration, Local, Operator, Run, System, Vectors, Watch,
@@ -138,7 +139,7 @@ impl Solving<'_> {
         };
         let (run, ending) =
             self.iterate(goal, has_guess, &mut Shown { observer, b, x, loaded, reference });
-        let ending = ending.map(|ending| self.excused(ending));
+        let ending = ending.map(|ending| excused(ending, &self.prepared.facts));
         let estimates = estimates(self.method, &run, || vector::dot(exec, &self.v.b, &self.v.x));
 
         let (Prepared { transform, layout, preconditioning, notes, .. }, v) =
@@ -170,21 +171,7 @@ impl Solving<'_> {
         vector::copy(exec, &mut v.p, &v.q);
         transform.null.project(exec, &mut v.p);
         vector::axpy(exec, &mut v.q, -1.0, &v.p);
-        let source = vector::weighted_squares(exec, &v.q, weights);
-        let share = (source / (source + rest)).sqrt();
-        (share > (ROW_SLACK * self.options.rtol).max(SMALL_SOURCE)).then_some(share)
-    }
-
-    /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on
-    /// one is the work of rounding.
-    fn excused(&self, ending: Ending) -> Ending {
-        let is_dominant = self.prepared.facts.radius <= 1.0 + 16.0 * f64::EPSILON;
-        match ending {
-            Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
-                Ending::Stalled
-            }
-            _ => ending,
-        }
+        weighted_share(vector::weighted_squares(exec, &v.q, weights), rest, self.options.rtol)
     }
 
     /// Lends the working system to `work`.
@@ -273,6 +260,24 @@ impl Solving<'_> {
             () if broke && is_single => Some(Complaint::Imprecise),
             () => None,
         }
+    }
+}
+
+/// The share of a net source in b, from their weighted squares, if it is more than rounding.
+pub(crate) fn weighted_share(source: f64, rest: f64, rtol: f64) -> Option<f64> {
+    let share = (source / (source + rest)).sqrt();
+    (share > (ROW_SLACK * rtol).max(SMALL_SOURCE)).then_some(share)
+}
+
+/// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on one is
+/// the work of rounding.
+pub(crate) fn excused(ending: Ending, facts: &Facts) -> Ending {
+    let is_dominant = facts.radius <= 1.0 + 16.0 * f64::EPSILON;
+    match ending {
+        Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
+            Ending::Stalled
+        }
+        _ => ending,
     }
 }
 

@@ -119,6 +119,77 @@ fn a_null_space_that_holds_to_a_few_digits_costs_no_third_reduction() {
 }
 
 #[test]
+fn a_rounded_laplacian_does_not_drift_along_its_null_space() {
+    on_ranks(&[1, 5], |world| {
+        let (grid, noise) = (gallery::neumann(2, 40).unwrap(), random(3200));
+        let mut all = Vec::new();
+        // Two components. Of five ranks, some hold a part of both and some of neither.
+        for (i, j, _) in entries(&grid).filter(|(i, j, _)| i < j) {
+            for (i, j) in [(i, j), (i + 1600, j + 1600)] {
+                let w = 1.25 + 0.75 * noise[(i + 7 * j) % 3200];
+                all.extend([(i, i, w), (j, j, w), (i, j, -w), (j, i, -w)]);
+            }
+        }
+        let a = matrix(3200, all).map(|value| format!("{value:.5e}").parse().unwrap());
+        let mut solver = world.solver(&amg(), &a);
+        let mut own = noise[world.rows(3200)].to_vec();
+        solver.project(&mut own).unwrap();
+        let b = product(&a, &world.whole(3200, &own));
+        for options in [amg(), defaults().preconditioner(Preconditioner::Jacobi)] {
+            as_alone(world, &options, &a, &b, Status::Converged);
+            _ = world.converges(&options, &a, &b);
+        }
+    });
+}
+
+#[test]
+fn a_barely_grounded_component_gets_a_note() {
+    on_ranks(&[3], |world| {
+        let grid = gallery::neumann(2, 20).unwrap();
+        let a = edited(&grid, |i, j, v| Some(if i == j { v * (1.0 + 1e-11) } else { v }));
+        let solver = world.solver(&amg(), &a);
+        assert!(solver.notes().iter().any(|note| note.contains("all on one side")));
+    });
+}
+
+#[test]
+fn a_huge_penalty_may_have_either_sign() {
+    on_ranks(&[5], |world| {
+        let (grid, is_fixed) = (gallery::neumann(2, 30).unwrap(), |i: usize| i < 30 || i == 700);
+        let with = |penalty: f64| {
+            edited(&grid, |i, j, v| Some(if i == j && is_fixed(i) { penalty } else { -v }))
+        };
+        let mut b = random(900);
+        (0..900).filter(|&i| is_fixed(i)).for_each(|i| b[i] *= 1e30);
+        as_alone(world, &amg(), &with(1e30), &b, Status::Converged);
+        _ = world.converges(&amg(), &with(1e30), &b);
+
+        // One rank alone has a penalty that is too small for its sign not to matter.
+        let weak = edited(&with(1e30), |i, j, v| Some(if (i, j) == (700, 700) { 1e10 } else { v }));
+        as_alone(world, &amg(), &weak, &b, Status::NotPositiveDefinite);
+    });
+}
+
+#[test]
+fn rows_in_small_units_are_not_lost() {
+    on_ranks(&[5], |world| {
+        let mut d: Vec<_> = random(100).iter().map(|d| 1.0 + d * d).collect();
+        d[99] = 1e30;
+        let a = matrix(100, d.iter().enumerate().map(|(i, &d)| (i, i, d)));
+        let plain = defaults().preconditioner(Preconditioner::None);
+        let (report, x) = world.solve(&mut world.solver(&plain, &a), &d);
+        assert!(report.converged() && distance(&x, &[1.0; 100]) < 1e-6, "{report}");
+
+        // A net source on a floating component, beside a grounded one in far larger units.
+        let (large, small) = (gallery::poisson(2, 20).unwrap(), gallery::neumann(2, 20).unwrap());
+        let large = entries(&large).map(|(i, j, value)| (i, j, 1e9 * value));
+        let a = matrix(800, large.chain(entries(&small).map(|(i, j, v)| (i + 400, j + 400, v))));
+        let b: Vec<_> = random(400).iter().map(|b| 1e9 * b).chain([1.0; 400]).collect();
+        as_alone(world, &amg(), &a, &b, Status::Inconsistent);
+    });
+}
+
+#[test]
 fn one_triangle_and_last_digits_are_accepted() {
     on_ranks(&[3], |world| {
         let (a, b) = (gallery::variable(2, 30, 10.0, 1).unwrap(), random(900));
