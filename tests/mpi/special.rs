@@ -216,17 +216,14 @@ fn an_indefinite_matrix_is_a_status_on_every_rank() {
 }
 
 #[test]
-fn an_overflow_moves_multigrid_to_double_precision_for_later_solves() {
+fn a_useless_guess_on_one_rank_is_dropped_on_all() {
     on_ranks(&[4], |world| {
         let (a, b) = (gallery::variable(2, 60, 100.0, 1).unwrap(), random(3600));
-        let (mut solver, single, _) = world.converges(&amg(), &a, &b);
-        let own = &b[world.rows(3600)];
-        let mut far: Vec<_> = own.iter().map(|b| 1e300 * b).collect();
-        assert_eq!(solver.solve_from(own, &mut far).unwrap().status(), Status::Diverged);
-        assert!(solver.hierarchy().unwrap().to_string().ends_with("double precision"));
-
-        let (double, x) = world.solve(&mut solver, &b);
-        assert!(distance(&product(&a, &x), &b) <= 1e-8);
-        assert!(double.iterations() <= single.iterations() + 1, "{double}; before, {single}");
+        let (mut solver, _, from_zero) = world.converges(&amg(), &a, &b);
+        let (own, size) = (&b[world.rows(3600)], if world.rank() == 2 { 1e300 } else { 1.0 });
+        let mut x: Vec<_> = own.iter().map(|b| size * b).collect();
+        let report = solver.solve_from(own, &mut x).unwrap();
+        assert!(report.notes().iter().any(|note| note.ends_with("was dropped")), "{report}");
+        assert!(report.converged() && distance(&world.whole(3600, &x), &from_zero) < 1e-6);
     });
 }
