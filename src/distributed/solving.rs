@@ -93,9 +93,7 @@ impl Solving<'_> {
         let has_guess = has_guess && loaded.working > 0.0;
         if has_guess {
             transform.load_guess(exec, (matrix, &v.b), (&loaded, x), (&mut v.x, &mut v.q));
-            if transform.null.space.is_inexact {
-                transform.null.project(exec, &mut v.x);
-            }
+            transform.null.project(exec, &mut v.x);
         }
         let weights = row_weights.clone().filter(|_| limits.is_relative);
         let weighted = weights.as_deref().map(|weights| {

@@ -12,6 +12,9 @@ use crate::precond::cholesky::{Cholesky, Plan};
 use crate::precond::ic::IncompleteCholesky;
 use crate::precond::jacobi::{Jacobi, LEVELLED};
 
+/// Beyond this, the default tolerance no longer vouches for any digit of x.
+const WORRYING_CONDITION: f64 = 1e10;
+
 #[derive(Debug)]
 pub(super) enum Built {
     None(Jacobi),
@@ -108,6 +111,10 @@ impl Built {
             Self::None(Jacobi::Varying(_)) => Some(LEVELLED.into()),
             Self::Ic(IncompleteCholesky { shift, .. }) if *shift > 0.0 => Some(format!(
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
+            )),
+            Self::Amg(amg) if amg.condition >= WORRYING_CONDITION => Some(format!(
+                "κ is about {:.0e} or more, so a small residual may leave a large error in x",
+                amg.condition
             )),
             _ => None,
         }

@@ -122,7 +122,7 @@ impl Solving<'_> {
         if has_guess {
             let (Prepared { transform, layout, .. }, v) = (&mut *self.prepared, &mut *self.v);
             transform.load_guess(exec, (layout, &v.b), &loaded, x, (&mut v.x, &mut v.q));
-            Stored { layout, null: &mut transform.null }.confine(exec, &mut v.x);
+            transform.null.project(exec, &mut v.x);
         }
         let weights = self.prepared.row_weights.clone().filter(|_| limits.is_relative);
         let weighted = weights.as_deref().map(|weights| {

@@ -97,8 +97,9 @@ fn single_precision_inside_does_not_limit_the_accuracy() {
         options.build(&a).unwrap().hierarchy().unwrap().to_string().contains("single precision")
     );
     assert!(distance(&solved(&options, &a, &times(&a, &expected)).0, &expected) < 1e-12);
-    let ill = with(Amg).build(&grid(1, 200_000)).unwrap();
+    let ill = with(Amg).build(&grid(1, 300_000)).unwrap();
     assert!(ill.hierarchy().unwrap().to_string().contains("double precision"));
+    assert!(ill.notes().iter().any(|note| note.contains("large error in x")));
 }
 
 #[test]

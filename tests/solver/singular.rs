@@ -26,6 +26,13 @@ fn the_solution_has_zero_mean_and_rounding_in_b_is_forgiven() {
 }
 
 #[test]
+fn the_level_of_a_first_guess_does_not_matter() {
+    let (a, b, mut x) = (neumann(2, 30), centred(noise(900, 1)), vec![1e15; 900]);
+    let report = Solver::new(&a).unwrap().solve_from(&b, &mut x).unwrap();
+    assert!(report.converged() && distance(&times(&a, &x), &b) <= 1e-8, "{report}");
+}
+
+#[test]
 fn multigrid_is_as_fast_as_on_the_dirichlet_problem() {
     for (dimensions, size) in [(2, 250), (3, 40)] {
         let b = centred(noise(usize::pow(size, dimensions as u32), 1));

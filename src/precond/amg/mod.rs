@@ -37,6 +37,8 @@ pub(crate) struct Amg {
     cycle: AnyCycle,
     refresher: Refresher,
     equilibration: Option<Equilibration>,
+    /// A lower estimate of κ(D⁻¹A).
+    pub condition: f64,
 }
 
 impl Amg {
@@ -48,14 +50,14 @@ impl Amg {
         precision: Precision,
     ) -> Result<Option<Self>, OutOfMemory> {
         let Some((mut levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
-        let refresher = Refresher::new(&mut levels);
+        let (refresher, condition) = (Refresher::new(&mut levels), levels.numbers.condition);
         let cycle = if precision == Precision::LowestSafe && levels.numbers.suits_single_precision()
         {
             AnyCycle::Single(Cycle::new(exec, fine, levels, transfers)?)
         } else {
             AnyCycle::Double(Cycle::new(exec, fine, levels, transfers)?)
         };
-        Ok(Some(Self { cycle, refresher, equilibration: None }))
+        Ok(Some(Self { cycle, refresher, equilibration: None, condition }))
     }
 
     /// [`new`](Self::new), for a matrix whose rows may be in different units.
@@ -96,6 +98,7 @@ impl Amg {
             AnyCycle::Double(cycle) => self.refresher.levels(exec, source, cycle)?,
         };
         let Some(levels) = levels else { return Ok(false) };
+        self.condition = levels.numbers.condition;
         match &mut self.cycle {
             AnyCycle::Single(_) if !levels.numbers.suits_single_precision() => return Ok(false),
             AnyCycle::Single(cycle) => cycle.refresh(exec, fine, levels)?,
