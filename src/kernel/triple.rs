@@ -7,8 +7,9 @@
 use super::memory::{self, OutOfMemory};
 use super::{Csr, Exec, Real, prefetch};
 
-/// Entries copied at a time, whatever the row's length.
-const CHUNK: usize = 8;
+/// Entries of A and of P copied at a time, whatever the row's length.
+const A_CHUNK: usize = 8;
+const P_CHUNK: usize = 4;
 
 /// Forms linear combinations of the rows of a matrix.
 struct Combiner {
@@ -34,12 +35,12 @@ impl Combiner {
 
     /// Σ weightₖ·rowₖ of `matrix`. A sum that passes through zero may add a second entry, of zero.
     #[inline(always)]
-    fn combine<W: Real, T: Real>(
+    fn combine<const CHUNK: usize, W: Real, T: Real>(
         &mut self,
         (rows, weights): (&[u32], &[W]),
         matrix: &Csr<T>,
     ) -> (&[u32], &[f64]) {
-        let terms = self.expand(rows, weights, matrix);
+        let terms = self.expand::<CHUNK, _, _>(rows, weights, matrix);
         let (columns, sums) = (&mut self.columns[..terms], &mut self.sums[..]);
         let is_first = &mut self.is_first[..terms];
         // Compacting in this loop would make each load wait for the address of the last store.
@@ -63,30 +64,31 @@ impl Combiner {
 
     /// Lays the scaled rows end to end, and returns their total length.
     #[inline(always)]
-    fn expand<W: Real, T: Real>(&mut self, rows: &[u32], weights: &[W], matrix: &Csr<T>) -> usize {
+    fn expand<const CHUNK: usize, W: Real, T: Real>(
+        &mut self,
+        rows: &[u32],
+        weights: &[W],
+        matrix: &Csr<T>,
+    ) -> usize {
         let (offsets, columns, values) = (matrix.offsets(), matrix.columns(), matrix.values());
         // Finding all the rows before copying any lets their cache misses overlap.
-        self.spans.clear();
-        self.spans.extend(rows.iter().map(|&k| {
+        if self.spans.len() < rows.len() {
+            self.spans.resize(2 * rows.len(), (0, 0));
+        }
+        let mut needed = CHUNK;
+        for (span, &k) in self.spans.iter_mut().zip(rows) {
             let (start, end) = (offsets[k as usize], offsets[k as usize + 1]);
             assert!(start <= end && end <= columns.len().min(values.len()));
-            // The next combinations will want the rows that follow these, in more streams than
-            // the hardware can follow.
             prefetch(offsets, k as usize + 16);
-            let ahead = start + 6 * (end - start).min(16);
-            for step in (0..=end - start).step_by(CHUNK) {
-                prefetch(columns, ahead + step);
-                prefetch(values, ahead + step);
-            }
-            (start, end)
-        }));
-        let needed = self.spans.iter().fold(CHUNK, |sum, (start, end)| sum + (end - start));
+            *span = (start, end);
+            needed += end - start;
+        }
         if needed > self.columns.len() {
             self.grow(needed);
         }
         let (to_columns, to_values) = (&mut self.columns[..], &mut self.values[..]);
         let mut terms = 0;
-        for (&(start, end), weight) in self.spans.iter().zip(weights) {
+        for (&(start, end), weight) in self.spans[..rows.len()].iter().zip(weights) {
             let weight = weight.to_f64();
             if end + CHUNK > columns.len().min(values.len()) {
                 to_columns[terms..][..end - start].copy_from_slice(&columns[start..end]);
@@ -94,7 +96,12 @@ impl Combiner {
                 to_values[terms..].iter_mut().zip(scaled).for_each(|(to, term)| *to = term);
             } else {
                 let (mut from, mut to) = (start, terms);
+                // The next combinations will want the rows that follow these, in more streams than
+                // the hardware can follow.
+                let ahead = 6 * (end - start).min(16);
                 loop {
+                    prefetch(columns, from + ahead);
+                    prefetch(values, from + ahead);
                     // SAFETY: from ≤ end, and both sides have room for a chunk beyond the row.
                     unsafe {
                         let chunk = columns.as_ptr().add(from).cast::<[u32; CHUNK]>().read();
@@ -139,7 +146,7 @@ impl Triple<'_> {
 
     #[inline(always)]
     fn row<'s>(&self, i: usize, [ra, rap]: &'s mut [Combiner; 2]) -> (&'s [u32], &'s [f64]) {
-        rap.combine(ra.combine(self.r.row(i), self.a), self.p)
+        rap.combine::<P_CHUNK, _, _>(ra.combine::<A_CHUNK, _, _>(self.r.row(i), self.a), self.p)
     }
 
     /// The number of entries of the product, estimated from a sample of its rows.
