@@ -6,7 +6,7 @@ use std::mem::swap;
 
 use super::hierarchy::{Hierarchy, LevelSize};
 use super::numbers::Numbers;
-use super::setup::{Levels, Transfer};
+use super::setup::Transfer;
 use super::smoother::{self, Smoother};
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Csr, Exec, Layout, OutOfMemory, Real, Spread};
@@ -80,7 +80,8 @@ impl<T: Real> Cycle<T> {
     pub(super) fn new(
         exec: Exec,
         fine: &Layout,
-        levels: Levels,
+        coarse: &[Csr],
+        numbers: Numbers,
         transfers: Vec<Transfer>,
     ) -> Result<Self, OutOfMemory> {
         let lay_out = |Transfer { p, r }| {
@@ -89,7 +90,7 @@ impl<T: Real> Cycle<T> {
         };
         let transfers = transfers.into_iter().map(lay_out).collect::<Result<_, _>>()?;
         let mut cycle = Self::between(transfers);
-        cycle.refresh(exec, fine, levels)?;
+        cycle.refresh(exec, fine, coarse, numbers)?;
         Ok(cycle)
     }
 
@@ -98,29 +99,20 @@ impl<T: Real> Cycle<T> {
         &mut self,
         exec: Exec,
         fine: &Layout,
-        levels: Levels,
+        coarse: &[Csr],
+        numbers: Numbers,
     ) -> Result<(), OutOfMemory> {
-        let scale = levels.numbers.scale();
+        let scale = numbers.scale();
         // Freed first, so that the new matrices get pages that are already in use.
         self.levels.iter_mut().for_each(|level| level.a.clear());
-        let coarse = levels.coarse.into_iter().map(|a| Layout::scaled(exec, &a, scale));
+        let coarse = coarse.iter().map(|a| Layout::scaled(exec, a, scale));
         let layouts = std::iter::once(fine.convert(exec, scale)).chain(coarse);
-        self.fill(exec, layouts.collect::<Result<_, _>>()?, levels.numbers)
+        self.fill(exec, layouts.collect::<Result<_, _>>()?, numbers)
     }
 
     /// P and R below a level.
     pub fn transfer(&self, depth: usize) -> Option<[&Layout<T>; 2]> {
         self.transfers.get(depth).map(<[_; 2]>::each_ref)
-    }
-
-    /// The matrices below the finest, back in compressed rows and in their own units.
-    pub fn coarse_matrices(
-        &self,
-        exec: Exec,
-    ) -> impl Iterator<Item = Result<Csr<'static>, OutOfMemory>> {
-        self.levels[1..]
-            .iter()
-            .map(move |level| level.a.convert(exec, self.scale.recip())?.to_csr(exec))
     }
 }
 

@@ -49,14 +49,15 @@ impl Amg {
         fine: &Layout,
         precision: Precision,
     ) -> Result<Option<Self>, OutOfMemory> {
-        let Some((mut levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
-        let (refresher, condition) = (Refresher::new(&mut levels), levels.numbers.condition);
-        let cycle = if precision == Precision::LowestSafe && levels.numbers.suits_single_precision()
-        {
-            AnyCycle::Single(Cycle::new(exec, fine, levels, transfers)?)
+        let Some((levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
+        let Levels { coarse, anchors, profiles, numbers } = levels;
+        let condition = numbers.condition;
+        let cycle = if precision == Precision::LowestSafe && numbers.suits_single_precision() {
+            AnyCycle::Single(Cycle::new(exec, fine, &coarse, numbers, transfers)?)
         } else {
-            AnyCycle::Double(Cycle::new(exec, fine, levels, transfers)?)
+            AnyCycle::Double(Cycle::new(exec, fine, &coarse, numbers, transfers)?)
         };
+        let refresher = Refresher::new(coarse, profiles, anchors);
         Ok(Some(Self { cycle, refresher, equilibration: None, condition }))
     }
 
@@ -93,18 +94,12 @@ impl Amg {
         if self.equilibration.is_some() {
             return Ok(false);
         }
-        let levels = match &self.cycle {
-            AnyCycle::Single(cycle) => self.refresher.levels(exec, source, cycle)?,
-            AnyCycle::Double(cycle) => self.refresher.levels(exec, source, cycle)?,
+        let condition = match &mut self.cycle {
+            AnyCycle::Single(cycle) => self.refresher.refresh(exec, source, fine, cycle)?,
+            AnyCycle::Double(cycle) => self.refresher.refresh(exec, source, fine, cycle)?,
         };
-        let Some(levels) = levels else { return Ok(false) };
-        self.condition = levels.numbers.condition;
-        match &mut self.cycle {
-            AnyCycle::Single(_) if !levels.numbers.suits_single_precision() => return Ok(false),
-            AnyCycle::Single(cycle) => cycle.refresh(exec, fine, levels)?,
-            AnyCycle::Double(cycle) => cycle.refresh(exec, fine, levels)?,
-        }
-        Ok(true)
+        self.condition = condition.unwrap_or(self.condition);
+        Ok(condition.is_some())
     }
 
     pub fn is_single_precision(&self) -> bool {

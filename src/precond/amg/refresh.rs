@@ -22,45 +22,43 @@ const RESHAPED_ROWS: f64 = 50.0;
 /// How far a diagonal set from its row sum may be from the rescaled one.
 const DIAGONAL_DRIFT: std::ops::RangeInclusive<f64> = 0.75..=1.5;
 
-/// What refreshes keep between them. All but the first two are unpacked when first needed.
+/// What refreshes keep between them.
 #[derive(Debug)]
 pub(super) struct Refresher {
     anchors: Vec<Vec<u32>>,
-    /// The profile of the finest level when RAP was last computed from it.
-    finest: Vec<Profile>,
-    /// The coarse levels of that time, each with its profile.
-    base: Vec<(Csr<'static>, Vec<Profile>)>,
+    /// The coarse matrices, and every level's profile, when RAP was last computed from the finest.
+    base: Vec<Csr<'static>>,
+    profiles: Vec<Vec<Profile>>,
+    /// In compressed rows, unpacked from the cycle when first needed.
     transfers: Vec<Option<Transfer>>,
 }
 
 impl Refresher {
-    pub fn new(levels: &mut Levels) -> Self {
-        let (anchors, finest) =
-            (std::mem::take(&mut levels.anchors), std::mem::take(&mut levels.finest));
-        Self {
-            transfers: anchors.iter().map(|_| None).collect(),
-            anchors,
-            finest,
-            base: Vec::new(),
-        }
+    pub fn new(
+        base: Vec<Csr<'static>>,
+        profiles: Vec<Vec<Profile>>,
+        anchors: Vec<Vec<u32>>,
+    ) -> Self {
+        Self { transfers: anchors.iter().map(|_| None).collect(), anchors, base, profiles }
     }
 
-    /// The levels for the source's values; `None` if the coarsest comes out indefinite.
-    pub fn levels<T: Real>(
+    /// Gives the cycle the source's values, and returns the new estimate of κ. `None`, with the cycle
+    /// untouched, if the coarsest level comes out indefinite or the cycle's precision will not do.
+    pub fn refresh<T: Real>(
         &mut self,
         exec: Exec,
         source: Source,
-        cycle: &Cycle<T>,
-    ) -> Result<Option<Levels>, OutOfMemory> {
+        fine: &Layout,
+        cycle: &mut Cycle<T>,
+    ) -> Result<Option<f64>, OutOfMemory> {
         let mut rescales = true;
-        let mut levels = Levels::descend(exec, source, |depth, level, sizes, mass| {
+        let levels = Levels::descend(exec, source, |depth, level, sizes, mass| {
             let Some([p, r]) = cycle.transfer(depth) else { return Ok(None) };
             let anchors = self.anchors[depth + 1].clone();
             if rescales && let Some(factors) = self.factors(exec, depth, r, sizes)? {
-                self.unpack_base(exec, cycle)?;
                 let scale = vector::unit_scale(vector::extremes(exec, level.diagonal).0) / 1e6;
                 let row_sums = coarse_row_sums(exec, level.matrix, [p, r], scale)?;
-                if let Some(matrix) = rescaled(exec, &self.base[depth].0, &factors, &row_sums)? {
+                if let Some(matrix) = rescaled(exec, &self.base[depth], &factors, &row_sums)? {
                     let mass = restrict(exec, r, scale, |i| mass[i])?;
                     return Ok(Some(Coarser { matrix, mass, anchors }));
                 }
@@ -77,22 +75,17 @@ impl Refresher {
             };
             transfer.coarser(exec, level.matrix, mass, level.matrix.nonzeros(), anchors).map(Some)
         })?;
-        if let Some(levels) = levels.as_mut().filter(|_| !rescales) {
-            (self.finest, self.base) = (std::mem::take(&mut levels.finest), Vec::new());
+        let suits =
+            |levels: &Levels| size_of::<T>() == 8 || levels.numbers.suits_single_precision();
+        let Some(Levels { coarse, profiles, numbers, .. }) = levels.filter(suits) else {
+            return Ok(None);
+        };
+        let condition = numbers.condition;
+        cycle.refresh(exec, fine, &coarse, numbers)?;
+        if !rescales {
+            (self.base, self.profiles) = (coarse, profiles);
         }
-        Ok(levels)
-    }
-
-    fn unpack_base<T: Real>(&mut self, exec: Exec, cycle: &Cycle<T>) -> Result<(), OutOfMemory> {
-        if self.base.is_empty() {
-            let with_profile = |a: Result<Csr<'static>, OutOfMemory>| {
-                let a = a?;
-                let profile = RowSizes::of(exec, &a, &memory::zeroed(a.height())?)?.profile;
-                Ok((a, profile))
-            };
-            self.base = cycle.coarse_matrices(exec).map(with_profile).collect::<Result<_, _>>()?;
-        }
-        Ok(())
+        Ok(Some(condition))
     }
 
     /// For each coarse row, the square root of the factor by which the couplings under it have
@@ -104,8 +97,7 @@ impl Refresher {
         r: &Layout<T>,
         sizes: &RowSizes,
     ) -> Result<Option<Vec<f64>>, OutOfMemory> {
-        let (new, old) =
-            (&sizes.profile, depth.checked_sub(1).map_or(&self.finest, |k| &self.base[k].1));
+        let (new, old) = (&sizes.profile, &self.profiles[depth]);
         let reshaped = exec.pass(new.len(), (), |rows, ()| {
             rows.filter(|&i| (new[i][1] - old[i][1]).abs() > RESHAPED).count() as f64
         });

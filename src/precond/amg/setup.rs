@@ -25,9 +25,9 @@ pub(super) struct Transfer {
 pub(super) struct Levels {
     /// The matrices below the finest.
     pub coarse: Vec<Csr<'static>>,
-    /// The anchors of every level.
+    /// The anchors and the profile of every level.
     pub anchors: Vec<Vec<u32>>,
-    pub finest: Vec<Profile>,
+    pub profiles: Vec<Vec<Profile>>,
     pub numbers: Numbers,
 }
 
@@ -88,7 +88,7 @@ impl Levels {
     ) -> Result<Option<Self>, OutOfMemory> {
         let anchors = vec![source.anchors.to_vec()];
         let mut levels =
-            Self { coarse: Vec::new(), anchors, finest: Vec::new(), numbers: Numbers::new() };
+            Self { coarse: Vec::new(), anchors, profiles: Vec::new(), numbers: Numbers::new() };
         let mut below = None::<Diagonals>;
         loop {
             let depth = levels.coarse.len();
@@ -106,9 +106,7 @@ impl Levels {
                 next = coarser(depth, level, &sizes, mass)?;
             }
             levels.numbers.add_level(exec, matrix, sizes.l1);
-            if depth == 0 {
-                levels.finest = sizes.profile;
-            }
+            levels.profiles.push(sizes.profile);
 
             let Some(Coarser { matrix, mass, anchors }) = next else { return Ok(Some(levels)) };
             below = Some(levels.numbers.diagonals(exec, &matrix, mass, &anchors)?);
