@@ -10,6 +10,7 @@
 //!   and columns are 16-bit distances from a base where they fit. Very long rows stand apart.
 
 mod build;
+mod interleaved;
 mod product;
 #[cfg(test)]
 mod tests;

@@ -93,7 +93,7 @@ impl<T: Real> Part<T> {
 
 /// Asks for what follows `item` in its array, far enough ahead to hide the latency of memory.
 #[inline(always)]
-fn prefetch_ahead<I>(item: &I) {
+pub(super) fn prefetch_ahead<I>(item: &I) {
     const AHEAD: usize = 32;
     let bytes = std::slice::from_ref(item).as_ptr().cast::<u8>();
     for line in (0..size_of::<I>()).step_by(64) {

@@ -61,6 +61,31 @@ fn check<T: Real>(a: &Csr, epsilon: f64) {
     }
 }
 
+/// Each of `W` interleaved vectors gets the bits of a product with it alone, which `check` tests.
+fn check_interleaved<T: Real, const W: usize>(a: &Csr) {
+    let mut random = Random::new(2);
+    let x: Vec<[T; W]> =
+        (0..a.width()).map(|_| std::array::from_fn(|_| T::from_f64(random.signed()))).collect();
+    let compare = |exec| {
+        let layout = Layout::<T>::scaled(exec, a, 1.0).unwrap();
+        for simd in Simd::available() {
+            let exec = Exec { simd, ..exec };
+            let mut y = vec![[T::from_f64(f64::NAN); W]; a.height()];
+            let rows = layout.product_interleaved(exec, &x, &mut y[..], |rows, ax, y| {
+                y.copy_from_slice(ax);
+                rows.len() as f64
+            });
+            assert_eq!(rows, a.height() as f64);
+            for c in 0..W {
+                let mut alone = vec![T::ZERO; a.height()];
+                layout.multiply(exec, &x.iter().map(|x| x[c]).collect::<Vec<_>>(), &mut alone);
+                assert!(y.iter().map(|y| y[c]).eq(alone), "vector {c} of {W} on {simd:?}");
+            }
+        }
+    };
+    Workers::new(Threads::Count(3)).run(usize::MAX, compare).unwrap();
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -73,6 +98,9 @@ proptest! {
         let a = mixed(seed, height, width);
         check::<f64>(&a, f64::EPSILON);
         check::<f32>(&a, f32::EPSILON.into());
+        check_interleaved::<f64, 4>(&a);
+        check_interleaved::<f32, 8>(&a);
+        check_interleaved::<f32, 16>(&a);
     }
 
     #[test]
