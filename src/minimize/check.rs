@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::Objective;
+use super::problem::Objective;
 use crate::Error;
 use crate::error::check_vector;
 use crate::kernel::random::Random;

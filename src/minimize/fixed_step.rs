@@ -1,9 +1,10 @@
 //! Gradient descent with a fixed step.
 
-use super::options::positive;
+use super::options::{Minimizer, positive};
 use super::passes::along;
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 
 impl Minimizer<'_> {

@@ -3,8 +3,10 @@
 use super::fit::linearised_step;
 use super::inner::{self, with_derivative};
 use super::newton::take_step;
+use super::options::Minimizer;
+use super::problem::{Derivative, Equations};
+use super::report::{Report, Status};
 use super::run::{Halt, Model, Order};
-use super::{Derivative, Equations, Minimizer, Report};
 use crate::Error;
 use crate::kernel::{Csr, Exec, memory, vector};
 
@@ -84,12 +86,12 @@ impl Minimizer<'_> {
         let model = Squares { equations, derivative: jacobian, x: step.clone(), f, jacobian: None };
         self.run(Order::Second, model, x, &mut |run, here, next| {
             let (exec, rtol) = (run.exec, inner::tolerance(run, here, next, 1e-3));
-            let jacobian = run.model.linearise(exec, &here.x)?.ok_or(super::Status::NotFinite)?;
+            let jacobian = run.model.linearise(exec, &here.x)?.ok_or(Status::NotFinite)?;
             run.counts.inner_iterations +=
                 linearised_step(exec, &jacobian, &run.model.f, rtol, &mut step)?;
             if vector::dot(exec, &step, &here.residual) >= 0.0 {
                 // The exact step leads down, so this gradient is rounding.
-                return Err(super::Status::AccuracyLimit.into());
+                return Err(Status::AccuracyLimit.into());
             }
             take_step(run, (here, next), &mut step, false)
         })

@@ -1,8 +1,9 @@
 //! The heavy ball (Polyak, 1964).
 
-use super::options::{fraction, positive};
+use super::options::{Minimizer, fraction, positive};
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 use crate::kernel::vector;
 

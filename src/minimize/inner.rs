@@ -1,7 +1,8 @@
 //! The linear solves inside Newton's method: one [`Solver`] for a whole run, and its tolerance.
 
+use super::problem::Derivative;
+use super::report::Status;
 use super::run::{Halt, Model, Point, Run};
-use super::{Derivative, Status};
 use crate::kernel::{Csr, Exec, Threads, vector};
 use crate::{Error, MatrixRef, Solver};
 

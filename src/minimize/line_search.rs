@@ -4,8 +4,9 @@
 //! rounding when the gradient still has half its digits to lose.
 
 use super::passes::along;
+use super::report::Status;
 use super::run::{Halt, Model, Point, Run};
-use super::{Status, stop};
+use super::stop;
 use crate::kernel::vector;
 
 const MOST_TRIALS: usize = 300;

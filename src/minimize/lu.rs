@@ -8,7 +8,7 @@ use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par};
 
-use super::Status;
+use super::report::Status;
 use super::run::Halt;
 use crate::kernel::{Csr, OutOfMemory, memory};
 

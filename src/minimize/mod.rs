@@ -21,6 +21,7 @@
 //! ```
 
 mod check;
+mod driver;
 mod fit;
 mod fixed_step;
 mod gauss_newton;

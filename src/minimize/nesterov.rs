@@ -1,9 +1,10 @@
 //! Nesterov's accelerated gradient (1983), in the form that serves α = 0 and α > 0 alike.
 
-use super::options::{positive, require};
+use super::options::{Minimizer, positive, require};
 use super::passes::extrapolate;
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 use crate::kernel::vector;
 

@@ -2,9 +2,11 @@
 
 use super::inner::{self, Symmetric, with_derivative};
 use super::line_search::{Finish, first_distance, normalise, search};
+use super::options::Minimizer;
 use super::passes::along;
+use super::problem::{Derivative, Objective};
+use super::report::Report;
 use super::run::{Halt, Model, Order, Point, Run};
-use super::{Derivative, Minimizer, Objective, Report};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::{Error, Status as Linear};
 

@@ -2,9 +2,11 @@
 
 use super::inner::{self, Symmetric, with_derivative};
 use super::lu::Lu;
+use super::options::Minimizer;
 use super::passes::along;
+use super::problem::{Derivative, Equations};
+use super::report::{Report, Status};
 use super::run::{Halt, Model, Order, Point, Residual, Run};
-use super::{Derivative, Equations, Minimizer, Report, Status};
 use crate::Error;
 use crate::kernel::{Csr, Exec, memory, vector};
 

@@ -1,9 +1,11 @@
 //! Nonlinear conjugate gradient (Polak and Ribière, 1969).
 
 use super::line_search::{Finish, first_distance, normalise, search};
+use super::options::Minimizer;
 use super::passes::total;
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 use crate::kernel::{memory, vector};
 

@@ -1,8 +1,10 @@
 //! Optimal-step gradient descent (Cauchy, 1847).
 
 use super::line_search::{Finish, first_distance, search};
+use super::options::Minimizer;
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 use crate::kernel::{memory, vector};
 

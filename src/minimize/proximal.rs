@@ -1,10 +1,11 @@
 //! Proximal gradient, plain and accelerated (Beck and Teboulle, 2009).
 
 use super::nesterov::Momentum;
-use super::options::not_negative;
+use super::options::{Minimizer, not_negative};
 use super::passes::{along, combine, extrapolate};
+use super::problem::{Objective, Proximal};
+use super::report::Report;
 use super::run::{Halt, Model, Order, Residual};
-use super::{Minimizer, Objective, Proximal, Report};
 use crate::Error;
 use crate::kernel::{Exec, memory, vector};
 

@@ -1,8 +1,9 @@
 //! Stochastic gradient (Robbins and Monro, 1951), with mini-batches.
 
-use super::options::positive;
+use super::options::{Minimizer, positive};
+use super::problem::Terms;
+use super::report::Report;
 use super::run::{Halt, Model, Order};
-use super::{Minimizer, Report, Terms};
 use crate::Error;
 use crate::kernel::random::Random;
 use crate::kernel::{Exec, memory, vector};

@@ -1,7 +1,7 @@
 //! When a run has converged, stalled or run off.
 
-use super::Status;
 use super::passes::{along, is_within};
+use super::report::Status;
 use super::run::{Halt, Model, Order, Point, Residual, Run};
 use crate::kernel::vector;
 

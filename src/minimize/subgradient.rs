@@ -1,9 +1,10 @@
 //! Subgradient descent (Shor, 1962).
 
-use super::options::positive;
+use super::options::{Minimizer, positive};
 use super::passes::combine;
+use super::problem::Objective;
+use super::report::Report;
 use super::run::Order;
-use super::{Minimizer, Objective, Report};
 use crate::Error;
 use crate::kernel::{memory, vector};
 

@@ -3,9 +3,8 @@
 use std::fmt::Display;
 use std::io::ErrorKind;
 use std::path::Path;
-use std::process::ExitCode;
 
-use crate::{interrupt, print};
+use crate::print;
 
 pub const EXIT_CODES: &str = "Exit status: 0 on success, 1 if a run did not converge or was \
                               interrupted, 2 for bad input or usage.";
@@ -71,17 +70,5 @@ pub fn written(result: Result<(), sqrtk::io::Error>) -> Result<(), Failure> {
             Ok(())
         }
         result => Ok(result?),
-    }
-}
-
-/// Prints the failure, if there is one.
-pub fn exit_code(result: Result<Outcome, Failure>) -> ExitCode {
-    interrupt::disarm();
-    match result {
-        Ok(outcome) => ExitCode::from(outcome as u8),
-        Err(failure) => {
-            failure.print();
-            ExitCode::from(Outcome::Refused as u8)
-        }
     }
 }

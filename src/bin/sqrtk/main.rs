@@ -23,6 +23,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use self::failure::{Failure, Outcome};
+
 /// A fast solver for large sparse symmetric positive definite systems.
 #[derive(Parser)]
 #[command(version, after_help = failure::EXIT_CODES)]
@@ -53,7 +55,7 @@ enum Command {
 fn main() -> ExitCode {
     let command = Cli::parse().command;
     interrupt::install();
-    failure::exit_code(match command {
+    let result = match command {
         Command::Solve(args) => solve::run(&args),
         Command::Fit(args) => fit::run(&args),
         Command::Generate(args) => generate::run(&args),
@@ -61,5 +63,8 @@ fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(&args),
         Command::Study(args) => study::run(&args),
         Command::Bench(args) => bench::run(&args),
-    })
+    };
+    interrupt::disarm();
+    let outcome = result.inspect_err(Failure::print).unwrap_or(Outcome::Refused);
+    ExitCode::from(outcome as u8)
 }

@@ -4,14 +4,12 @@ use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-use crate::failure::Failure;
-
 /// Prints a line on standard output.
-pub fn line(text: impl Display) -> Result<(), Failure> {
+pub fn line(text: impl Display) -> io::Result<()> {
     // One write, so that a reader never sees half a report.
     match io::stdout().write_all(format!("{text}\n").as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure::new(format_args!("cannot write to standard output: {error}")))
+            Err(io::Error::new(error.kind(), format!("cannot write to standard output: {error}")))
         }
         _ => Ok(()),
     }
@@ -23,12 +21,12 @@ pub fn aside(text: impl Display) {
 }
 
 /// Prints one object. `json!` has turned each NaN and infinity in it into `null`.
-pub fn json(object: &serde_json::Value) -> Result<(), Failure> {
+pub fn json(object: &serde_json::Value) -> io::Result<()> {
     line(format_args!("{object:#}"))
 }
 
 /// Prints a summary, on standard error if a file has taken standard output.
-pub fn summary(text: impl Display, stdout_is_taken: bool) -> Result<(), Failure> {
+pub fn summary(text: impl Display, stdout_is_taken: bool) -> io::Result<()> {
     if stdout_is_taken {
         aside(text);
         return Ok(());

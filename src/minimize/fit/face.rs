@@ -3,9 +3,9 @@
 //! There the LASSO is a quadratic, with the gradient λ·sign(x) − Aᵀr. Where columns are nearly
 //! dependent, CG crosses in a few steps the flat valleys along which proximal steps only drift.
 
-use super::Task;
 use super::design::Residual;
 use super::iterate::Iterate;
+use super::task::Task;
 use crate::Error;
 use crate::kernel::{BLOCK, memory, vector};
 use crate::minimize::passes::combine;

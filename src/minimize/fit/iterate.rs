@@ -1,7 +1,7 @@
 //! A point of the LASSO, and how far it is from the minimum.
 
-use super::Task;
 use super::design::Residual;
+use super::task::Task;
 use crate::Error;
 use crate::kernel::{BLOCK, memory, vector};
 

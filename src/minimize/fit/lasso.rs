@@ -9,13 +9,13 @@
 use super::design::Residual;
 use super::face::Face;
 use super::iterate::{Figures, Iterate};
-use super::{FitReport, Task};
+use super::report::FitReport;
+use super::task::Task;
 use crate::Error;
 use crate::kernel::{memory, vector};
-use crate::minimize::Status;
 use crate::minimize::nesterov::Momentum;
 use crate::minimize::proximal::shrink;
-use crate::minimize::report::ratio;
+use crate::minimize::report::{Status, ratio};
 
 /// Each stage has this share of the weight of the last, and ends with its optimality conditions
 /// met to this share of its own.

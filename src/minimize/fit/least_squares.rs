@@ -1,13 +1,14 @@
 //! Least squares: when to stop, and which solution to return where there are many.
 
+use super::design::Design;
 use super::lsqr::{Lsqr, Norms, Scaling, Sensitivity};
-use super::{Design, FitReport, Task};
+use super::report::FitReport;
+use super::task::{Stopping, Task};
 use crate::Error;
 use crate::kernel::random::Random;
 use crate::kernel::{Csr, Exec, memory, vector};
-use crate::minimize::Status;
 use crate::minimize::passes::total;
-use crate::minimize::report::ratio;
+use crate::minimize::report::{Status, ratio};
 use crate::observer::unobserved;
 
 /// Columns whose lengths lie within this factor are not worth scaling.
@@ -204,7 +205,7 @@ pub(in crate::minimize) fn linearised_step(
     let (design, observer) = (Design::new(exec, a.view(), exec.threads)?, &mut unobserved);
     // Even a step that is cut short leads down.
     let limit = (100 + 4 * d.len()).min(10_000);
-    let mut task = Task::new(exec, &design, f, (rtol, 0.0), limit, observer)?;
+    let mut task = Task::new(exec, &design, f, Stopping { rtol, atol: 0.0, limit }, observer)?;
     let mut lsqr = Lsqr::new(exec, &design, Scaling::Columns)?;
     let goal = Goal { error: f64::INFINITY, ..Goal::new(&task, &mut lsqr)? };
     vector::fill(exec, d, 0.0);

@@ -3,8 +3,7 @@
 //! No sum over all rows stands between a step's product with A and that with Aᵀ, so one pass over
 //! the matrix serves both. It works on Â = AS, for a diagonal scaling S.
 
-use super::Design;
-use super::design::Residual;
+use super::design::{Design, Residual};
 use crate::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::minimize::passes::{combine, total};

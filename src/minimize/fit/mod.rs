@@ -10,17 +10,18 @@ mod lasso;
 mod least_squares;
 mod lsqr;
 mod report;
+mod task;
 mod transpose;
 
 pub use design::Design;
 pub(super) use least_squares::linearised_step;
 pub use report::FitReport;
 
-use super::options::not_negative;
-use super::{Minimizer, Status};
+use self::task::{Stopping, Task};
+use super::options::{Minimizer, not_negative};
 use crate::error::check_vector;
-use crate::kernel::{Exec, memory, vector};
-use crate::{AsMatrix, Error, Observer, Progress};
+use crate::kernel::{memory, vector};
+use crate::{AsMatrix, Error};
 
 impl Minimizer<'_> {
     /// Prepares a matrix of any shape for [`fit`](Self::fit).
@@ -75,7 +76,8 @@ impl Minimizer<'_> {
         check_vector("the first guess", x, a.shape().1)?;
         self.enter(a.work(), |exec, options, observer| {
             let (rtol, atol) = (options.shared.rtol, options.shared.atol);
-            let mut task = Task::new(exec, a, b, (rtol, atol), options.limit(), observer)?;
+            let stopping = Stopping { rtol, atol, limit: options.limit() };
+            let mut task = Task::new(exec, a, b, stopping, observer)?;
             let (unit, mut y) = (task.unit, memory::zeroed(x.len())?);
             vector::update(exec, &mut y, x, |_, x| unit * x);
             let report = if l1 == 0.0 {
@@ -86,67 +88,5 @@ impl Minimizer<'_> {
             vector::update(exec, x, &y, |_, y| y / unit);
             Ok(report)
         })
-    }
-}
-
-/// One fit in progress, in scaled units.
-struct Task<'a> {
-    exec: Exec,
-    a: &'a Design<'a>,
-    b: Vec<f64>,
-    b_norm: f64,
-    unit: f64,
-    rtol: f64,
-    /// In the caller's units.
-    atol: f64,
-    iterations: usize,
-    limit: usize,
-    observer: &'a mut dyn Observer,
-    shown: Vec<f64>,
-}
-
-impl<'a> Task<'a> {
-    fn new(
-        exec: Exec,
-        a: &'a Design,
-        given: &[f64],
-        (rtol, atol): (f64, f64),
-        limit: usize,
-        observer: &'a mut dyn Observer,
-    ) -> Result<Self, Error> {
-        let unit = vector::unit_scale(vector::max_abs(exec, given));
-        let mut b = memory::zeroed(given.len())?;
-        vector::update(exec, &mut b, given, |_, b| unit * b);
-        let shown = memory::zeroed(if observer.wants_iterate() { a.shape().1 } else { 0 })?;
-        let b_norm = vector::norm(exec, &b);
-        Ok(Self { exec, a, b, b_norm, unit, rtol, atol, iterations: 0, limit, observer, shown })
-    }
-
-    /// Shows a step to the observer, with `residual` in the caller's units. Returns why the run
-    /// must end here, if it must.
-    fn show(&mut self, residual: f64, relative_residual: f64, y: &[f64]) -> Option<Status> {
-        let unit = self.unit;
-        vector::update(self.exec, &mut self.shown, y, |_, y| y / unit);
-        let iterate = self.observer.wants_iterate().then_some(&self.shown[..]);
-        let progress =
-            Progress { iteration: self.iterations, residual, relative_residual, iterate };
-        if self.observer.observe(&progress).is_break() {
-            return Some(Status::Interrupted);
-        }
-        (self.iterations >= self.limit).then_some(Status::MaxIterations)
-    }
-
-    /// Makes y what the caller will get, which differs only outside the range of normal numbers.
-    fn round(&self, y: &mut [f64]) {
-        let unit = self.unit;
-        vector::map(self.exec, y, |y| y / unit * unit);
-    }
-
-    /// Starts from zero in place of a guess so wild that rounding in it would swamp b.
-    fn tame(&self, y: &mut [f64]) {
-        let size = super::passes::total(self.exec, (y, &self.a.norms), |y, n| (y * n).powi(2));
-        if size.sqrt() > 1e15 * self.b_norm || size.is_nan() {
-            vector::fill(self.exec, y, 0.0);
-        }
     }
 }

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use super::Task;
-use crate::minimize::Status;
-use crate::minimize::report::ratio;
+use super::task::Task;
+use crate::minimize::report::{Status, ratio};
 
 /// How a [fit](crate::minimize::Minimizer::fit) ended. Its figures are freshly computed from the x
 /// returned, with r = b − Ax.
