@@ -59,7 +59,7 @@ pub enum Error {
 
     /// A file could not be read or written.
     #[error(transparent)]
-    File(#[from] crate::io::Error),
+    File(#[from] crate::io::error::Error),
 
     /// The one-call [`solve`](crate::solve) ran and did not converge. This holds its last iterate.
     #[error("the solve did not converge: {}", .0.report)]

@@ -5,9 +5,12 @@
 
 use std::io::Read;
 
-use super::reader::{self, Request, Want};
+use super::columns::Columns;
+use super::contents::{Contents, System};
+use super::error::Error;
+use super::number;
+use super::request::{Request, Want};
 use super::source::{self, Source, Stream};
-use super::{Columns, Contents, Error, System, number};
 
 const RECORD: u64 = 512;
 
@@ -101,7 +104,12 @@ fn belongs_to(stem: &str, matrix: &str) -> bool {
     stem.strip_prefix(matrix).is_some_and(|suffix| suffix.starts_with('_'))
 }
 
-pub(super) fn read(source: Source, request: Request) -> Result<Contents, Error> {
+/// `read_member` reads a file of any format.
+pub(super) fn read(
+    source: Source,
+    request: Request,
+    read_member: fn(Source, Request) -> Result<Contents, Error>,
+) -> Result<Contents, Error> {
     let (layers, length) = (source.layers + 1, source.length);
     let (mut best, mut sides) = (None::<Member<System>>, Vec::<Member<Columns>>::new());
     // The matrices, each with whether it is named after its folder.
@@ -112,7 +120,7 @@ pub(super) fn read(source: Source, request: Request) -> Result<Contents, Error> 
         let open = |want| {
             let source =
                 Source::open(Box::new(content), length.map(|length| length.min(size)), layers)?;
-            reader::read(source, Request { want, ..request })
+            read_member(source, Request { want, ..request })
         };
         let (name, named) = (name.to_owned(), stem == folder);
         if !named && (stem.ends_with("_b") || stem == "b" || stem == "rhs") {

@@ -1,6 +1,7 @@
 //! A dense block of vectors.
 
-use super::{Error, limits};
+use super::error::Error;
+use super::limits;
 use crate::kernel::{OutOfMemory, memory};
 
 /// Vectors of one length, stored one after another: right-hand sides or solutions.
@@ -22,10 +23,14 @@ impl Columns {
     ///
     /// # Errors
     /// [`WrongLength`](crate::Error::WrongLength) unless there are `rows` × `columns` values.
-    pub fn new(rows: usize, columns: usize, values: Vec<f64>) -> Result<Self, crate::Error> {
+    pub fn new(rows: usize, columns: usize, values: Vec<f64>) -> Result<Self, crate::error::Error> {
         let (expected, found) = (rows.saturating_mul(columns), values.len());
         if expected != found {
-            return Err(crate::Error::WrongLength { what: "the list of values", expected, found });
+            return Err(crate::error::Error::WrongLength {
+                what: "the list of values",
+                expected,
+                found,
+            });
         }
         Ok(Self { rows, columns, values })
     }
@@ -34,7 +39,7 @@ impl Columns {
     ///
     /// # Errors
     /// [`OutOfMemory`](crate::Error::OutOfMemory) if it is too large.
-    pub fn zeros(rows: usize, columns: usize) -> Result<Self, crate::Error> {
+    pub fn zeros(rows: usize, columns: usize) -> Result<Self, crate::error::Error> {
         Ok(Self { rows, columns, values: memory::zeroed(rows.saturating_mul(columns))? })
     }
 
@@ -99,7 +104,7 @@ impl Columns {
             let sum = &mut values[j * rows + i];
             *sum += value;
             if !sum.is_finite() {
-                return Err(super::assemble::overflow(i, j));
+                return Err(Error::overflow(i, j));
             }
         }
         Ok(Self { rows, columns, values })

@@ -80,6 +80,11 @@ impl Error {
         Self::unsupported("the values are complex; only real systems are supported")
     }
 
+    /// `i` and `j` count from 0.
+    pub(crate) fn overflow(i: usize, j: usize) -> Self {
+        Self::malformed(format!("the sum of the entries at ({}, {}) is not finite", i + 1, j + 1))
+    }
+
     pub(crate) fn at_line(mut self, line: u64) -> Self {
         self.0.line = Some(line);
         self
@@ -131,7 +136,10 @@ impl Error {
 
 impl From<OutOfMemory> for Error {
     fn from(failure: OutOfMemory) -> Self {
-        Self::new(ErrorKind::OutOfMemory, crate::Error::from(failure).to_string())
+        Self::new(
+            ErrorKind::OutOfMemory,
+            format!("out of memory: could not allocate {} bytes", failure.bytes),
+        )
     }
 }
 

@@ -1,10 +1,12 @@
 //! Harwell-Boeing and Rutherford-Boeing files: compressed columns in Fortran's fixed fields.
 
 use super::assemble::{Symmetry, Triplets};
-use super::error::quoted;
-use super::reader::{Request, Want};
+use super::columns::Columns;
+use super::contents::{Contents, System};
+use super::error::{Error, quoted};
+use super::request::{Request, Want};
 use super::text::{Text, lines, plain, words};
-use super::{Columns, Contents, Error, System, limits, number};
+use super::{limits, number};
 use crate::kernel::memory;
 
 /// Whether a line such as `RSA 48 48 224 0` is followed by a line of formats.

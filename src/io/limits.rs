@@ -1,6 +1,6 @@
 //! Checks on what a header promises, made before anything is allocated for it.
 
-use super::{Error, ErrorKind};
+use super::error::{Error, ErrorKind};
 use crate::kernel::memory;
 
 /// The most rows or columns: indices are stored in 32 bits.

@@ -18,8 +18,9 @@
 
 mod archive;
 pub(crate) mod assemble;
-mod columns;
-mod error;
+pub(crate) mod columns;
+mod contents;
+pub(crate) mod error;
 mod harwell;
 pub(crate) mod limits;
 pub(crate) mod market;
@@ -28,6 +29,7 @@ mod output;
 pub(crate) mod petsc;
 pub(crate) mod pipeline;
 mod reader;
+mod request;
 mod scan;
 pub(crate) mod source;
 mod table;
@@ -36,11 +38,12 @@ pub(crate) mod text;
 use std::path::Path;
 
 pub use columns::Columns;
+pub use contents::System;
 pub use error::{Error, ErrorKind};
-pub use reader::{Reader, System};
+pub use reader::Reader;
 // For the command alone, and no part of the promised interface.
 #[doc(hidden)]
-pub use {output::write_atomically, reader::Contents};
+pub use {contents::Contents, output::write_atomically};
 
 use crate::CsrMatrix;
 

@@ -1,7 +1,6 @@
 //! Numbers in text: the patient parser, which knows every spelling and explains a refusal.
 
-use super::Error;
-use super::error::quoted;
+use super::error::{Error, quoted};
 
 /// A number as C, Fortran or MATLAB spells it, with a decimal point or comma. It may be NaN.
 pub(crate) fn spelled(word: &[u8]) -> Option<f64> {

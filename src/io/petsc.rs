@@ -7,9 +7,12 @@
 use std::io::{self, Read, Write};
 
 use super::assemble::{self, Symmetry, Triplets};
-use super::reader::{Request, Want};
+use super::columns::Columns;
+use super::contents::{Contents, System};
+use super::error::Error;
+use super::limits;
+use super::request::{Request, Want};
 use super::source::{self, Source, Stream};
-use super::{Columns, Contents, Error, System, limits};
 use crate::CsrMatrix;
 use crate::kernel::memory;
 
@@ -206,7 +209,7 @@ pub(crate) fn check_finite(
     place: impl Fn(usize) -> (usize, usize),
 ) -> Result<(), Error> {
     match crate::error::check_vector("", values, values.len()) {
-        Err(crate::Error::NotFinite { row: k, value, .. }) => {
+        Err(crate::error::Error::NotFinite { row: k, value, .. }) => {
             let (i, j) = (place(k).0 + 1, place(k).1 + 1);
             Err(Error::malformed(format!(
                 "{value} at row {i}, column {j} is not finite; every value must be"

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use super::Error;
+use super::error::Error;
 use super::text::Text;
 use crate::kernel::Exec;
 

@@ -4,68 +4,14 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::columns::Columns;
+use super::contents::{Contents, System};
+use super::error::Error;
+use super::request::{Options, Request, Want};
 use super::source::{self, Source};
 use super::text::Text;
-use super::{Columns, Error, ErrorKind, archive, harwell, market, petsc, table};
+use super::{archive, harwell, market, petsc, table};
 use crate::CsrMatrix;
-use crate::kernel::{Exec, Threads, Workers};
-
-/// A matrix with what its file holds besides.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct System {
-    /// The matrix, with sorted rows, duplicates summed and both triangles.
-    pub matrix: CsrMatrix,
-    /// The right-hand sides of an archive, a PETSc file or a Harwell-Boeing file.
-    pub rhs: Option<Columns>,
-    /// What was assumed or left out, for the user.
-    pub notes: Vec<String>,
-}
-
-impl System {
-    /// Takes `rhs` if it fits the matrix, and otherwise leaves a note.
-    pub(super) fn offer(&mut self, rhs: Columns, name: &str) {
-        let (found, needed) = (rhs.rows(), self.matrix.rows());
-        if found == needed && rhs.columns() > 0 {
-            self.rhs = Some(rhs);
-        } else {
-            let note = format!("{name} is not used: it has {found} rows and the matrix {needed}");
-            self.notes.push(note);
-        }
-    }
-}
-
-/// What a file holds, for callers that take either.
-#[derive(Clone, Debug)]
-#[allow(clippy::large_enum_variant)] // There is one for each file.
-pub enum Contents {
-    /// A matrix.
-    System(System),
-    /// Vectors: a table, a single column, or an array that is not square.
-    Columns(Columns),
-}
-
-impl Contents {
-    pub(super) fn into_system(self) -> Result<System, Error> {
-        match self {
-            Self::System(system) => Ok(system),
-            Self::Columns(_) => Err(Error::unsupported("the file holds a vector and no matrix")),
-        }
-    }
-
-    pub(super) fn into_columns(self) -> Result<Columns, Error> {
-        match self {
-            Self::Columns(columns) | Self::System(System { rhs: Some(columns), .. }) => Ok(columns),
-            Self::System(System { matrix, .. })
-                if matrix.cols() == 1 || matrix.cols() != matrix.rows() =>
-            {
-                let entries = matrix.iter().map(|(&value, (i, j))| (i as usize, j as usize, value));
-                Columns::from_entries(matrix.shape(), matrix.nnz(), entries)
-            }
-            Self::System(_) => Err(Error::unsupported("the file holds a matrix and no vector")),
-        }
-    }
-}
 
 /// Reads files with options. The format is recognised by content; the path `-` is standard input.
 ///
@@ -78,8 +24,7 @@ impl Contents {
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Reader {
-    threads: usize,
-    pattern_as_ones: bool,
+    pub(crate) options: Options,
 }
 
 impl Reader {
@@ -92,14 +37,14 @@ impl Reader {
     /// else one thread a core. The result does not depend on it.
     #[must_use]
     pub fn threads(mut self, count: usize) -> Self {
-        self.threads = count;
+        self.options.threads = count;
         self
     }
 
     /// Reads each entry of a file without values as 1. By default such a file is refused.
     #[must_use]
     pub fn pattern_as_ones(mut self, yes: bool) -> Self {
-        self.pattern_as_ones = yes;
+        self.options.pattern_as_ones = yes;
         self
     }
 
@@ -140,18 +85,9 @@ impl Reader {
     }
 
     /// The notes on a file that may be a `pattern`, or its refusal.
+    #[cfg(feature = "mpi")]
     pub(crate) fn admit(&self, pattern: bool) -> Result<Vec<String>, Error> {
-        match (pattern, self.pattern_as_ones) {
-            (false, _) => Ok(Vec::new()),
-            (true, true) => {
-                Ok(vec!["the file is a pattern without values; each entry is read as 1".into()])
-            }
-            (true, false) => Err(Error::ambiguous(
-                "the file is a pattern: it says where the entries are, but has no values; \
-                 get the matrix with its values, or, if every entry is meant as 1, write that out \
-                 with `sqrtk convert` (in the library, `Reader::pattern_as_ones`)",
-            )),
-        }
+        self.options.admit(pattern)
     }
 
     fn file<T>(
@@ -178,7 +114,7 @@ impl Reader {
         length: Option<u64>,
         want: Want,
     ) -> Result<Contents, Error> {
-        read(Source::open(Box::new(input), length, 0)?, Request { options: self, want })
+        read(Source::open(Box::new(input), length, 0)?, Request { options: self.options, want })
     }
 }
 
@@ -187,43 +123,12 @@ pub(super) fn name_of(path: &Path) -> &Path {
     if path == Path::new("-") { Path::new("standard input") } else { path }
 }
 
-/// What the caller will take from a file, so that the rest need not be built.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Want {
-    Matrix,
-    System,
-    Columns,
-    Either,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Request<'a> {
-    pub options: &'a Reader,
-    pub want: Want,
-}
-
-impl Request<'_> {
-    /// Runs `work`, on threads if there are enough `entries` to pay for them.
-    pub fn run<R: Send>(
-        self,
-        entries: u64,
-        work: impl FnOnce(Exec) -> Result<R, Error> + Send,
-    ) -> Result<R, Error> {
-        // Parsing an entry costs at least as much as this many entries of a product.
-        let size = usize::try_from(entries.saturating_mul(10)).unwrap_or(usize::MAX);
-        let mut workers = Workers::new(Threads::from_count(self.options.threads));
-        let no_threads =
-            |failure| Error::new(ErrorKind::Os, crate::Error::from(failure).to_string());
-        workers.run(size, work).map_err(no_threads)?
-    }
-}
-
-pub(super) fn read(source: Source, request: Request) -> Result<Contents, Error> {
+fn read(source: Source, request: Request) -> Result<Contents, Error> {
     if petsc::recognises(source.head()) {
         return petsc::read(source, request);
     }
     if archive::recognises(source.head()) {
-        return archive::read(source, request);
+        return archive::read(source, request, read);
     }
     source::check_not_foreign(source.head())?;
     let is_harwell = harwell::recognises(source.head());

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use super::Error;
+use super::error::Error;
 
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 

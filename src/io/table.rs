@@ -1,11 +1,12 @@
 //! Vectors as plain columns or CSV, with or without a title.
 
-use super::error::quoted;
+use super::columns::Columns;
+use super::error::{Error, quoted};
 use super::number::{self, Commas};
-use super::reader::Request;
+use super::pipeline;
+use super::request::Request;
 use super::scan::Scanner;
 use super::text::{Text, content, lines, plain, split_line};
-use super::{Columns, Error, pipeline};
 use crate::kernel::memory;
 
 /// A whole vector may stand on one line.

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::io::Read;
 
+use super::error::{Error, ErrorKind};
 use super::source::{Source, Stream};
-use super::{Error, ErrorKind};
 use crate::kernel::memory;
 
 /// Bytes read at a time. A block and what is parsed from it stay in a core's own cache.

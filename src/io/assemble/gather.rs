@@ -7,8 +7,8 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
-use super::{Triplets, overflow};
-use crate::io::Error;
+use super::triplets::Triplets;
+use crate::io::error::Error;
 use crate::kernel::random::Random;
 use crate::kernel::{OutOfMemory, memory, prefetch};
 
@@ -107,7 +107,7 @@ impl Index {
             if let Some(earlier) = earlier {
                 values[earlier] += value;
                 if !values[earlier].is_finite() {
-                    return Err(overflow(i as usize, j as usize));
+                    return Err(Error::overflow(i as usize, j as usize));
                 }
             } else {
                 (rows[kept], columns[kept], values[kept]) = (i, j, value);

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Rows, Triplets};
+use super::triplets::{Rows, Triplets};
 use crate::kernel::{Exec, OutOfMemory, cut, memory, prefetch};
 
 /// Entries in a block.

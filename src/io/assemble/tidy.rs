@@ -2,17 +2,13 @@
 
 use std::ops::Range;
 
-use super::Rows;
+use super::triplets::Rows;
 use crate::CsrMatrix;
-use crate::io::Error;
+use crate::io::error::Error;
 use crate::kernel::{Exec, cut, memory};
 
 /// Rows in one task.
 const TASK: usize = 1 << 14;
-
-pub(crate) fn overflow(i: usize, j: usize) -> Error {
-    Error::malformed(format!("the sum of the entries at ({}, {}) is not finite", i + 1, j + 1))
-}
 
 /// The matrix with these rows, whose columns are within the shape. `sorted` is a promise that they
 /// ascend strictly in each row.
@@ -85,7 +81,7 @@ fn tidy_rows(
             let column = (same[0].0 >> 32) as u32;
             let sum = same[1..].iter().fold(same[0].1, |sum, entry| sum + entry.1);
             if !sum.is_finite() {
-                return Err(overflow(i, column as usize));
+                return Err(Error::overflow(i, column as usize));
             }
             (columns[kept], values[kept], kept) = (column, sum, kept + 1);
         }

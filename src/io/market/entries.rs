@@ -1,9 +1,8 @@
 //! The lines after the header.
 
-use super::Header;
-use crate::io::Error;
+use super::header::Header;
 use crate::io::assemble::Triplets;
-use crate::io::error::quoted;
+use crate::io::error::{Error, quoted};
 use crate::io::number::{self, Commas};
 use crate::io::scan::{Indices, Scanner};
 use crate::io::text::{content, plain, split_line, words};

@@ -1,9 +1,9 @@
 //! The banner and the size line.
 
 use crate::io::assemble::Symmetry;
-use crate::io::error::quoted;
+use crate::io::error::{Error, quoted};
 use crate::io::text::{Text, content, plain, words};
-use crate::io::{Error, limits, number};
+use crate::io::{limits, number};
 
 const EXAMPLE: &str = "`%%MatrixMarket matrix coordinate real general`";
 

@@ -8,10 +8,13 @@ pub(crate) use entries::Entries;
 pub(crate) use header::{Header, find_banner, missing_banner};
 
 use super::assemble::{Gather, Symmetry, Triplets};
+use super::columns::Columns;
+use super::contents::{Contents, System};
+use super::error::Error;
 use super::number::Commas;
-use super::reader::{Request, Want};
+use super::request::{Request, Want};
 use super::text::{Text, lines};
-use super::{Columns, Contents, Error, System, limits, pipeline};
+use super::{limits, pipeline};
 use crate::kernel::{Exec, memory};
 
 /// Reads a text that stands at its banner.
