@@ -27,6 +27,20 @@ fn the_rates_follow_from_the_times() {
 }
 
 #[test]
+fn each_run_is_reported_with_the_median_and_the_right_hand_side() {
+    let (folder, command) = (Folder::new(), "bench poisson2d --size 20 --threads 1 --repeat 5");
+    let report = folder.run(&format!("{command} --json")).exited(0).json();
+    assert_eq!(report["rhs"], "manufactured");
+    for task in ["setup", "solve"].map(|task| &report["rows"][0][task]) {
+        let mut runs: Vec<_> = task["runs"].as_array().unwrap().iter().map(number).collect();
+        runs.sort_by(f64::total_cmp);
+        assert!(runs.len() == 5 && runs[2] == number(&task["seconds"]), "{task}");
+    }
+    let text = folder.run(command).exited(0).stdout;
+    assert!(text.contains("A times a random x") && text.contains("slowest"), "{text}");
+}
+
+#[test]
 fn a_small_indefinite_file_is_timed_with_notes() {
     let folder =
         Folder::with_matrix(&matrix(2, [(0, 0, 1.0), (1, 1, 1.0), (0, 1, 2.0), (1, 0, 2.0)]));

@@ -99,6 +99,20 @@ fn matrices_that_no_solver_takes() {
 }
 
 #[test]
+fn nonzeros_that_are_spread_evenly_are_drawn_pale_beside_the_diagonal() {
+    let n = 3200;
+    let spread = (0..n).flat_map(|i| (1..9).map(move |k| (i, (i * 37 + k * 401) % n, 0.01)));
+    let folder = Folder::with_matrix(&matrix(n, spread.chain((0..n).map(|i| (i, i, 1.0)))));
+    folder.run("inspect a.mtx --plot a.svg").exited(0);
+    let svg = folder.text("a.svg");
+    let opacities = svg.lines().filter(|line| line.contains("fill=\"#2B7FE3\"")).map(|line| {
+        line.split("opacity=\"").nth(1).unwrap().split('"').next().unwrap().parse::<f64>().unwrap()
+    });
+    let (dark, pale): (Vec<_>, Vec<_>) = opacities.partition(|&opacity| opacity > 0.5);
+    assert!(dark.len() >= 160 && dark.len() < 200 && pale.len() > 1000, "{}", dark.len());
+}
+
+#[test]
 fn an_estimate_that_has_not_settled_says_so() {
     let a = matrix(3, [(0, 1, 1.0), (1, 2, 1e-9), (2, 0, 2.0)]);
     assert_eq!(inspect(&a, "")["condition_settled"], false);

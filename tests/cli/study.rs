@@ -97,6 +97,21 @@ fn files_are_studied_and_their_names_stay_text() {
 }
 
 #[test]
+fn a_method_has_one_colour_whatever_else_is_studied() {
+    let folder = Folder::with_matrix(&gallery::poisson(2, 8).unwrap());
+    let (blue, purple) = ("#2B7FE3", "#8F6BE0");
+    folder.run("study a.mtx --method nesterov --precond none,jacobi,ic -o one").exited(0);
+    folder.run("study --kappa 10,100 --size 200 --method nesterov,cg -o two").exited(0);
+    for name in ["kappa.svg", "errors.svg"] {
+        let [one, two] = ["one", "two"].map(|out| folder.text(&format!("{out}/{name}")));
+        assert!(one.contains(purple) && !one.contains(blue), "{name}");
+        assert!(two.contains(purple) && two.contains(blue), "{name}");
+    }
+    let panels = folder.text("one/errors.svg").matches("relative A-norm error").count();
+    assert_eq!(panels, 3, "one for each preconditioner");
+}
+
+#[test]
 fn bad_input_is_refused_before_any_work() {
     let folder =
         Folder::with_matrix(&matrix(2, [(0, 0, 1.0), (1, 1, 1.0), (0, 1, 2.0), (1, 0, 2.0)]));

@@ -11,10 +11,10 @@ use sqrtk::minimize::{FitReport, Minimizer, Status};
 use crate::args::{Format, Stopping, Threads, non_negative};
 use crate::failure::{EXIT_CODES, Failure, Outcome, written};
 use crate::history::{self, History};
-use crate::plot::Figure;
+use crate::plot::{Figure, Pen, Stroke};
 use crate::print::{self, Summary, counted, duration};
 use crate::progress::Meter;
-use crate::solve::curve::curves;
+use crate::solve::curve::{Quantity, curves};
 use crate::solve::inputs::{check_files, check_guess, fitted, start};
 use crate::solve::watch::Watch;
 use crate::{interrupt, outputs};
@@ -228,8 +228,13 @@ impl Fits {
             (report.iterations() as f64, report.relative_gap().unwrap_or(report.optimality()))
         };
         let runs: Vec<_> = self.histories.iter().zip(self.reports.iter().map(end)).collect();
-        let quantity =
-            if args.l1 > 0.0 { "duality gap over ½‖b‖²" } else { "‖Aᵀr‖/‖Aᵀb‖" };
+        let (name, axis) = if args.l1 > 0.0 {
+            ("duality gap", "duality gap over ½‖b‖²")
+        } else {
+            ("residual of the normal equations", "‖Aᵀr‖/‖Aᵀb‖")
+        };
+        // The colour that none of the five iterations has.
+        let quantity = Quantity { name, axis, pen: Pen(Some(5), Stroke::Line) };
         let title = format!("{}: {}", args.method(), self.status());
         curves(&args.matrix, title, quantity, args.stopping.rtol, &runs)
     }

@@ -2,12 +2,14 @@
 
 use sqrtk::benchmark;
 
-use super::Row;
+use super::measure::Row;
 use super::report::{Account, TASKS, cpu, gigabytes_a_second};
 use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};
 use crate::print;
 
 const IDEAL: Pen = Pen(None, Stroke::Dashed);
+/// The colour of each task. The CG step has the one that CG has everywhere.
+const COLOURS: [usize; TASKS.len()] = [5, 0, 2, 3];
 const TRIAD: Pen = Pen(Some(4), Stroke::Marked);
 
 pub fn figure(account: &Account) -> Figure {
@@ -16,7 +18,7 @@ pub fn figure(account: &Account) -> Figure {
     let curve = |pen, y: &dyn Fn(&Row) -> f64| {
         (pen, rows.iter().map(|row| (row.threads as f64, y(row))).collect())
     };
-    let pen = |task| Pen(Some(task), Stroke::Marked);
+    let pen = |task: usize| Pen(Some(COLOURS[task]), Stroke::Marked);
     let first = account.rows[0].threads;
 
     let speedups = (0..TASKS.len()).map(|task| curve(pen(task), &|row| account.speedup(row, task)));
@@ -32,7 +34,7 @@ pub fn figure(account: &Account) -> Figure {
         panel("Bytes moved", "GB/s", bandwidths.into()),
     ];
     let tasks = TASKS.iter().enumerate().map(|(task, names)| (pen(task), names.1));
-    let legend = tasks.chain([(TRIAD, "triad"), (IDEAL, "ideal")]);
+    let legend = tasks.chain([(TRIAD, "triad"), (IDEAL, "predicted by perfect scaling")]);
     let (name, n) = (print::short_name(&account.args.matrix), account.n);
     Figure {
         title: format!("{name}, {n} unknowns, on {} ({})", cpu(), benchmark::simd()),

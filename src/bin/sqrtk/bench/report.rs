@@ -1,9 +1,10 @@
 //! What `sqrtk bench` prints: a table, or one JSON object.
 
 use serde_json::{Value, json};
-use sqrtk::benchmark::{self, Timing};
+use sqrtk::benchmark::{self, Kernels, Timing};
 
-use super::{Args, Row, cores};
+use super::measure::Row;
+use super::options::{Args, cores};
 use crate::print::{self, Summary, counted, duration};
 use crate::table::Table;
 
@@ -14,7 +15,14 @@ pub const TASKS: [(&str, &str); 4] =
 impl Row {
     /// In the order of [`TASKS`].
     pub fn seconds(&self) -> [f64; 4] {
-        [self.kernels.product.seconds, self.kernels.step.seconds, self.setup, self.solve]
+        let median = |runs: &[f64]| benchmark::median(&mut runs.to_vec());
+        let Kernels { product, step, .. } = self.kernels;
+        [product.seconds, step.seconds, median(&self.setups), median(&self.solves)]
+    }
+
+    /// The seconds of each run, for the tasks that `--repeat` repeats.
+    fn runs(&self, task: usize) -> Option<&[f64]> {
+        [None, None, Some(&self.setups[..]), Some(&self.solves[..])][task]
     }
 
     /// The counts of operations and bytes, for the tasks that have them.
@@ -57,6 +65,9 @@ impl Account<'_> {
             for (task, (name, _)) in TASKS.into_iter().enumerate() {
                 let (seconds, speedup) = (row.seconds()[task], self.speedup(row, task));
                 object[name] = json!({ "seconds": seconds, "speedup": speedup });
+                if let Some(runs) = row.runs(task) {
+                    object[name]["runs"] = runs.into();
+                }
                 if let Some(timing) = row.timing(task) {
                     object[name]["gflops"] = gigaflops(timing).into();
                     object[name]["bytes"] = (timing.bytes as u64).into();
@@ -69,6 +80,7 @@ impl Account<'_> {
             "matrix": print::input_name(&self.args.matrix),
             "n": self.n,
             "nonzeros": self.nonzeros,
+            "rhs": "manufactured",
             "cpu": cpu(),
             "cores": cores(),
             "simd": benchmark::simd(),
@@ -90,10 +102,14 @@ impl Account<'_> {
         );
         head.row("product", format_args!("moves {bytes:.1} bytes a nonzero, vectors included"));
         head.row("CG step", "with Jacobi");
+        head.row("b", "A times a random x; another b, such as all ones, can take more iterations");
         head.row("solve", format_args!("cg with {preconditioner}: {status} after {steps}"));
+        let runs = counted(self.args.repeat as usize, "run");
+        head.row("time", format_args!("the median; set-up and solve had {runs}"));
         self.notes().into_iter().for_each(|note| head.row("note", note));
 
-        let figures = ["threads", "time", "speed-up", "GFLOP/s", "GB/s", "triad GB/s"];
+        let figures =
+            ["threads", "time", "fastest", "slowest", "speed-up", "GFLOP/s", "GB/s", "triad GB/s"];
         let mut table = Table::new(&[""], &figures);
         for (task, (_, words)) in TASKS.into_iter().enumerate() {
             for row in &self.rows {
@@ -106,8 +122,12 @@ impl Account<'_> {
                     rates.map(|rate| format!("{rate:.1}"))
                 });
                 let (time, speedup) = (short(row.seconds()[task]), self.speedup(row, task));
-                let cells =
-                    [words.to_owned(), row.threads.to_string(), time, format!("{speedup:.2}")];
+                let [fastest, slowest] = [f64::min, f64::max].map(|pick| {
+                    let runs = row.runs(task).unwrap_or_default();
+                    runs.iter().copied().reduce(pick).map_or(String::new(), short)
+                });
+                let (threads, speedup) = (row.threads.to_string(), format!("{speedup:.2}"));
+                let cells = [words.to_owned(), threads, time, fastest, slowest, speedup];
                 table.row(cells.into_iter().chain(rates));
             }
         }

@@ -50,6 +50,16 @@ impl Axis {
         Self { grain: 1.0, ..self }
     }
 
+    /// Without ticks, for rows that carry their own labels.
+    pub fn unmarked(self) -> Self {
+        Self { grain: f64::INFINITY, ..self }
+    }
+
+    /// The value at the left or lower end.
+    pub fn start(&self) -> f64 {
+        self.value_at(self.from)
+    }
+
     /// Whether the value has a place on the axis.
     pub fn holds(&self, value: f64) -> bool {
         (-1e-9..=1.0 + 1e-9).contains(&self.share(value))
@@ -81,7 +91,7 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        if hint.weight().allow_light_points() {
+        if hint.weight().allow_light_points() || self.grain.is_infinite() {
             return Vec::new();
         }
         let step = self.tick_distance();

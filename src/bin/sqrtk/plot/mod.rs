@@ -8,16 +8,13 @@ mod pen;
 
 use std::path::Path;
 
-use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 pub use self::axis::Axis;
+use self::pen::{Area, Drawn, ZOOM};
 pub use self::pen::{Pen, Stroke};
 use crate::failure::{Failure, written};
-
-/// plotters rounds to whole units, which makes curves jagged, so there are this many to a pixel.
-const ZOOM: i32 = 4;
 
 /// In pixels: the room around a panel's frame, for the title, and for a line of the legend.
 const LEFT: i32 = 72;
@@ -38,9 +35,6 @@ const DARK: &str = "@media (prefers-color-scheme: dark) { \
     [fill='#FFFFFF'] { fill: #0d1117 } [fill='#1F2328'] { fill: #e6edf3 } \
     [stroke='#1F2328'] { stroke: #9198a1 } [stroke='#E1E4E8'] { stroke: #2a313c } }";
 
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
-
 pub type Point = (f64, f64);
 
 pub struct Panel {
@@ -48,13 +42,24 @@ pub struct Panel {
     x: Axis,
     y: Axis,
     series: Vec<(Pen, Vec<Point>)>,
-    /// Opposite corners, and a shade from 0 to 1.
-    boxes: Vec<([Point; 2], f64)>,
+    /// Opposite corners, and an opacity in per cent.
+    boxes: Vec<([Point; 2], u8)>,
+    labels: Vec<(Point, String)>,
+    /// The panel's own legend, in its upper left corner.
+    key: Vec<(Pen, String)>,
 }
 
 impl Panel {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, series: Vec::new(), boxes: Vec::new() }
+        Self {
+            title: title.into(),
+            x,
+            y,
+            series: Vec::new(),
+            boxes: Vec::new(),
+            labels: Vec::new(),
+            key: Vec::new(),
+        }
     }
 
     /// Adds a series. It breaks off wherever it leaves the axes.
@@ -64,8 +69,18 @@ impl Panel {
         self.series.extend(pieces.filter(|piece| !piece.is_empty()).map(|p| (pen, p.to_vec())));
     }
 
-    pub fn fill(&mut self, corners: [Point; 2], shade: f64) {
-        self.boxes.push((corners, shade));
+    pub fn fill(&mut self, corners: [Point; 2], opacity: u8) {
+        self.boxes.push((corners, opacity));
+    }
+
+    /// Writes a text that starts at a point.
+    pub fn label(&mut self, at: Point, text: String) {
+        self.labels.push((at, text));
+    }
+
+    /// Adds a line to the panel's own legend.
+    pub fn explain(&mut self, pen: Pen, text: String) {
+        self.key.push((pen, text));
     }
 
     fn render(&self, root: &Area, area: &Area) -> Drawn {
@@ -96,10 +111,18 @@ impl Panel {
             .x_desc(&self.x.label)
             .y_desc(&self.y.label)
             .draw()?;
-        let blue = Pen(Some(0), Stroke::Line).colour();
+        let blue = Pen(Some(0), Stroke::Line);
         let boxes = self.boxes.iter();
-        chart
-            .draw_series(boxes.map(|&(at, shade)| Rectangle::new(at, blue.mix(shade).filled())))?;
+        chart.draw_series(boxes.map(|&(at, opacity)| Rectangle::new(at, blue.shade(opacity))))?;
+        for (at, label) in &self.labels {
+            let (x, y) = chart.backend_coord(at);
+            text(root, &fitted(label, frame), (x / ZOOM + 6, y / ZOOM), 12, HPos::Left)?;
+        }
+        for ((pen, label), line) in self.key.iter().zip(0..) {
+            let (x, y) = (LEFT + 10, ABOVE + 12 + 17 * line);
+            pen.draw_sample(area, ((x + 13) * ZOOM, y * ZOOM))?;
+            text(area, label, (x + 34, y), 12, HPos::Left)?;
+        }
         self.series.iter().try_for_each(|(pen, points)| {
             let points: Vec<_> = points.iter().map(|point| chart.backend_coord(point)).collect();
             pen.draw(root, &thinned(&points))

@@ -2,10 +2,16 @@
 
 use std::f64::consts::TAU;
 
+use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use sqrtk::Method;
 
-use super::{Area, Drawn, ZOOM};
+/// plotters rounds to whole units, which makes curves jagged, so there are this many to a pixel.
+pub(super) const ZOOM: i32 = 4;
+
+pub(super) type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub(super) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 /// Mid tones that stand out on white and on near black.
 const COLOURS: [RGBColor; 6] = [
@@ -27,9 +33,15 @@ const MARKERS: [(u32, f64, f64); 5] =
 pub enum Stroke {
     Line,
     Thin,
-    /// A line with short gaps, through which another beneath it shows.
-    Beaded,
+    /// A broad, pale line, which still shows when another runs on top of it.
+    Broad,
+    Bar,
+    /// For what theory predicts, and for nothing else.
     Dashed,
+    /// For a level that the user set, such as a tolerance.
+    Dotted,
+    /// A patch at each point, with this opacity in per cent.
+    Shade(u8),
     /// A line with a marker at each point.
     Marked,
     Markers,
@@ -42,8 +54,25 @@ pub enum Stroke {
 pub struct Pen(pub Option<usize>, pub Stroke);
 
 impl Pen {
+    /// A method has the same colour and marker in every figure.
+    pub const fn of_method(method: Method, stroke: Stroke) -> Self {
+        let number = match method {
+            Method::Cg => 0,
+            Method::SteepestDescent => 1,
+            Method::FixedStep => 2,
+            Method::HeavyBall => 3,
+            Method::Nesterov => 4,
+            _ => 5,
+        };
+        Self(Some(number), stroke)
+    }
+
     pub fn colour(self) -> RGBColor {
         self.0.map_or(GREY, |number| COLOURS[number % COLOURS.len()])
+    }
+
+    pub(super) fn shade(self, opacity: u8) -> ShapeStyle {
+        self.colour().mix(f64::from(opacity) / 100.0).filled()
     }
 
     /// Draws through `points`, which are in the area's own units.
@@ -56,7 +85,16 @@ impl Pen {
         let markers = || points.iter().try_for_each(|&point| line(&self.marker(point), 1.75));
         match self.1 {
             Stroke::Line => line(points, 2.0),
-            Stroke::Beaded => dashes(9, 9, 2.25),
+            Stroke::Broad => {
+                let pale = self.colour().mix(0.6).stroke_width(6 * ZOOM as u32);
+                area.draw(&PathElement::new(points, pale))
+            }
+            Stroke::Bar => line(points, 10.0),
+            Stroke::Dotted => dashes(2, 4, 1.75),
+            Stroke::Shade(opacity) => points.iter().try_for_each(|&(x, y)| {
+                let corners = [(x - 13 * ZOOM, y - 7 * ZOOM), (x + 13 * ZOOM, y + 7 * ZOOM)];
+                area.draw(&Rectangle::new(corners, self.shade(opacity)))
+            }),
             Stroke::Thin => line(points, 1.0),
             Stroke::Dashed => dashes(5, 4, 1.25),
             Stroke::Markers => markers(),
@@ -71,7 +109,7 @@ impl Pen {
     pub(super) fn draw_sample(self, area: &Area, (x, y): (i32, i32)) -> Drawn {
         let ends = [(x - 13 * ZOOM, y), (x + 13 * ZOOM, y)];
         match self.1 {
-            Stroke::Crosses => self.draw(area, &[(x, y)]),
+            Stroke::Crosses | Stroke::Shade(_) => self.draw(area, &[(x, y)]),
             Stroke::Marked => {
                 Self(self.0, Stroke::Line).draw(area, &ends).and(self.draw(area, &[(x, y)]))
             }

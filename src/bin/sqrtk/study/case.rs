@@ -6,7 +6,7 @@ use sqrtk::gallery::{self, Spread};
 use sqrtk::spectrum::Spectrum;
 use sqrtk::{Builder, CsrMatrix, Error, Solver, Status};
 
-use super::Args;
+use super::options::Args;
 use crate::failure::Failure;
 use crate::table::figure;
 use crate::{print, structure};

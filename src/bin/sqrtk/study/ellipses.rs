@@ -20,11 +20,11 @@ const PIXELS: f64 = 175.0;
 const FALL: f64 = 1e-3;
 
 const LEVELS: Pen = Pen(None, Stroke::Thin);
-const DESCENT: Pen = Pen(Some(1), Stroke::Line);
-const CG: Pen = Pen(Some(0), Stroke::Marked);
+const DESCENT: Pen = Pen::of_method(Method::SteepestDescent, Stroke::Line);
+const CG: Pen = Pen::of_method(Method::Cg, Stroke::Marked);
 
 pub fn figure() -> Result<Figure, Error> {
-    let legend = [(DESCENT, "steepest descent"), (CG, "cg"), (LEVELS, "level curves of f")];
+    let legend = [(DESCENT, "steepest-descent"), (CG, "cg"), (LEVELS, "level curves of f")];
     Ok(Figure {
         title: "Minimising f(x) = ½xᵀAx − bᵀx in two unknowns".into(),
         frame: ((2.0 * REACH.0 * PIXELS) as i32, (2.0 * REACH.1 * PIXELS) as i32),

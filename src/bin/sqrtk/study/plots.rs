@@ -1,103 +1,185 @@
-//! The figures of a study.
+//! The figures of a study. Colour stands for the method, and each preconditioner has its own panels.
 
 use sqrtk::spectrum::error_bound;
+use sqrtk::{Method, Preconditioner};
 
-use super::report::Study;
+use super::report::{Series, Study};
 use super::trial::Row;
 use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};
 use crate::table::figure;
 
-/// Of more cases than this, the error curves show a selection.
-const MOST_PANELS: usize = 4;
+/// The error curves show a selection of the matrices, so that there are about this many pairs of a
+/// matrix and a preconditioner.
+const MOST_PAIRS: usize = 4;
+
+/// Condition numbers within this factor of each other are too close to plot steps against.
+const LEAST_RANGE: f64 = 1.5;
+
+const PREDICTED: Pen = Pen(None, Stroke::Dashed);
 
 pub fn steps_against_kappa(study: &Study) -> Figure {
+    let kappas = || study.cases.iter().map(|case| case.kappa);
+    let least = kappas().fold(f64::INFINITY, f64::min);
+    let has_range = kappas().any(|kappa| kappa > LEAST_RANGE * least);
+    let counts = study.rows().flat_map(|row| [row.iterations as f64, predicted(row)]);
+    let mut legend = vec![(PREDICTED, "predicted".to_owned())];
+    let (subject, panels): (_, Vec<_>) = if has_range {
+        if !study.rows().all(Row::is_complete) {
+            legend.push((Pen(None, Stroke::Crosses), "stopped short".into()));
+        }
+        let x = Axis::logarithmic("condition number κ of A", kappas());
+        let y = Axis::logarithmic("iterations", counts);
+        let panels =
+            by_preconditioner(study).map(|series| growth_panel(&study.subject, &series, &x, &y));
+        ("against the condition number".into(), panels.collect())
+    } else {
+        let x = Axis::logarithmic("iterations", counts.chain([1.0]));
+        let panels = by_preconditioner(study).map(|series| bar_panel(&series, &x));
+        (format!("at the condition number κ = {}", figure(least)), panels.collect())
+    };
+    let bars = study.rows().count() / panels.len().max(1);
+    let (width, height) = frame(panels.len());
+    Figure {
+        title: format!("Iterations {subject}, to an error of {:e}", study.epsilon),
+        frame: (width, if has_range { height } else { 42 * bars as i32 + 10 }),
+        panels,
+        legend,
+    }
+}
+
+fn predicted(row: &Row) -> f64 {
+    row.predicted.map_or(f64::NAN, |steps| steps as f64)
+}
+
+fn frame(panels: usize) -> (i32, i32) {
+    if panels == 1 { (640, 400) } else { (400, 280) }
+}
+
+/// The series of each preconditioner, in the order given.
+fn by_preconditioner<'a>(study: &'a Study) -> impl Iterator<Item = Vec<&'a Series<'a>>> {
+    let firsts = study.series.iter().filter(|series| series.method == study.series[0].method);
+    firsts.map(|first| {
+        study.series.iter().filter(|series| series.preconditioner == first.preconditioner).collect()
+    })
+}
+
+fn under(preconditioner: Preconditioner) -> String {
+    match preconditioner {
+        Preconditioner::None => "no preconditioner".into(),
+        _ => format!("preconditioner {preconditioner}"),
+    }
+}
+
+/// Steepest descent is broad, since the fixed step usually runs right on top of it.
+fn line(method: Method) -> Pen {
+    let is_covered = method == Method::SteepestDescent;
+    Pen::of_method(method, if is_covered { Stroke::Broad } else { Stroke::Line })
+}
+
+fn growth_panel(subject: &str, series: &[&Series], x: &Axis, y: &Axis) -> Panel {
+    let title = format!("{subject}, {}", under(series[0].preconditioner));
+    let mut panel = Panel::new(title, x.clone(), y.clone());
     let measured = |row: &Row| (row.case.kappa, row.iterations as f64);
-    let predicted = |row: &Row| (row.case.kappa, row.predicted.map_or(f64::NAN, |k| k as f64));
-    let x = Axis::logarithmic("condition number κ", study.cases.iter().map(|case| case.kappa));
-    let counts = study.rows().flat_map(|row| [measured(row).1, predicted(row).1]);
-    let y = Axis::logarithmic("iterations", counts);
-    let title =
-        format!("until the A-norm error has fallen by {:e}; {}", study.epsilon, study.subject);
-    let (mut panel, mut legend) = (Panel::new(title, x, y), Vec::new());
-    for (number, series) in study.series.iter().enumerate() {
-        let pen = |stroke| Pen(Some(number), stroke);
+    for series in series {
+        let pen = |stroke| Pen::of_method(series.method, stroke);
         let ended = |well| series.rows.iter().filter(move |row| row.is_complete() == well);
-        panel.draw(pen(Stroke::Dashed), series.rows.iter().map(predicted));
-        panel.draw(line(number), ended(true).map(measured));
+        let predictions = series.rows.iter().map(|row| (row.case.kappa, predicted(row)));
+        panel.draw(pen(Stroke::Dashed), predictions);
+        panel.draw(line(series.method), ended(true).map(measured));
         panel.draw(pen(Stroke::Markers), ended(true).map(measured));
         panel.draw(pen(Stroke::Crosses), ended(false).map(measured));
         let slope = series.exponent().map_or(String::new(), |slope| format!(", slope {slope:.2}"));
-        legend.push((pen(Stroke::Marked), format!("{}{slope}", series.label)));
-    }
-    let is_plain = study.series.iter().all(|series| series.theory().is_some());
-    let bounds = if is_plain { "predicted, as κ or √κ" } else { "predicted from κ(M⁻¹A)" };
-    legend.push((Pen(None, Stroke::Dashed), bounds.into()));
-    if !study.rows().all(Row::is_complete) {
-        legend.push((Pen(None, Stroke::Crosses), "stopped short".into()));
-    }
-    let title = "Iterations against the condition number".into();
-    Figure { title, frame: (640, 400), panels: vec![panel], legend }
-}
-
-pub fn errors_under_bounds(study: &Study) -> Figure {
-    let (count, shown) = (study.cases.len(), study.cases.len().min(MOST_PANELS));
-    let panels = (0..shown).map(|k| error_panel(study, k * (count - 1) / (shown - 1).max(1)));
-    let names = study.series.iter().enumerate();
-    let legend = names.map(|(number, series)| (line(number), series.label.clone()));
-    Figure {
-        title: "Each method's error under its bound".into(),
-        frame: if shown == 1 { (640, 400) } else { (380, 260) },
-        panels: panels.collect(),
-        legend: legend.chain([(Pen(None, Stroke::Dashed), "bound".into())]).collect(),
-    }
-}
-
-fn error_panel(study: &Study, index: usize) -> Panel {
-    const SAMPLES: u32 = 600;
-    let rows = || study.series.iter().map(|series| &series.rows[index]);
-    let longest = rows().map(|row| row.iterations).max().unwrap_or(0).max(1) as f64;
-    let bound =
-        |row: &Row, step: f64| (step, error_bound(row.method, row.bounds.kappa(), step as u64));
-    // The steps are on a logarithmic axis, since the slow methods take a hundred times as many.
-    let last = rows().filter_map(|row| row.predicted).max().map_or(longest, |k| k as f64);
-    let last = last.clamp(longest, 3.0 * longest);
-    let steps = (0..=SAMPLES).map(|k| last.powf(f64::from(k) / f64::from(SAMPLES)).round());
-    let highest = rows().flat_map(|row| steps.clone().map(move |step| bound(row, step).1));
-    let y = Axis::logarithmic(
-        "A-norm error over the first",
-        [study.epsilon, highest.fold(1.0, f64::max)],
-    );
-    let case = &study.cases[index];
-    let kappa = format!("κ = {}", figure(case.kappa));
-    let title = if case.name == kappa { kappa } else { format!("{}, {kappa}", case.name) };
-    let mut panel = Panel::new(title, Axis::logarithmic("iteration", [1.0, last]), y);
-    for (number, row) in rows().enumerate() {
-        let end = row.predicted.map_or(last, |k| last.min(k as f64));
-        let bounds =
-            steps.clone().filter(|&step| step < end).chain([end]).map(|step| bound(row, step));
-        panel.draw(Pen(Some(number), Stroke::Dashed), down_to(study.epsilon, bounds));
-        let errors = row.curve.iter().skip(1).map(|&(step, error)| (step as f64, error));
-        let pen =
-            if row.iterations <= 1 { Pen(Some(number), Stroke::Marked) } else { line(number) };
-        panel.draw(pen, down_to(study.epsilon, errors));
+        panel.explain(pen(Stroke::Marked), format!("{}{slope}", series.method));
     }
     panel
 }
 
-/// The second series has gaps, since by default it runs right on top of the first.
-fn line(number: usize) -> Pen {
-    Pen(Some(number), if number == 1 { Stroke::Beaded } else { Stroke::Line })
+/// A bar for each run, with a dashed stroke across it at the prediction.
+fn bar_panel(series: &[&Series], x: &Axis) -> Panel {
+    let rows: Vec<_> = series.iter().flat_map(|series| &series.rows).collect();
+    let mut title = under(series[0].preconditioner);
+    let has_one_matrix = series[0].rows.len() == 1;
+    if has_one_matrix && series[0].preconditioner != Preconditioner::None {
+        title += &format!(", κ(M⁻¹A) ≈ {}", figure(rows[0].bounds.kappa()));
+    }
+    let y = Axis::linear("", rows.len() as f64 + 0.1, 0.0).unmarked();
+    let (mut panel, left) = (Panel::new(title, x.clone(), y), x.start());
+    for (k, row) in rows.into_iter().enumerate() {
+        let (top, pen) = (k as f64, |stroke| Pen::of_method(row.method, stroke));
+        let matrix = if has_one_matrix { String::new() } else { format!(" on {}", row.case.name) };
+        let short = if row.is_complete() { "" } else { ", stopped short" };
+        panel
+            .label((left, top + 0.3), format!("{}{matrix}: {}{short}", row.method, row.iterations));
+        panel.draw(pen(Stroke::Bar), [left, row.iterations as f64].map(|x| (x, top + 0.72)));
+        panel.draw(pen(Stroke::Dashed), [0.47, 1.03].map(|y| (predicted(row), top + y)));
+    }
+    panel
 }
 
-/// Cuts the last step of a curve where it crosses `floor` on logarithmic axes.
-fn down_to(floor: f64, points: impl Iterator<Item = Point>) -> Vec<Point> {
-    let mut points: Vec<_> = points.collect();
+pub fn errors_under_bounds(study: &Study) -> Figure {
+    let groups: Vec<_> = by_preconditioner(study).collect();
+    let (count, mut panels) = (study.cases.len(), Vec::new());
+    let shown = (MOST_PAIRS / groups.len()).clamp(1, count);
+    // The selection always has the worst-conditioned matrix, which is the last.
+    for index in (0..shown).rev().map(|k| count - 1 - k * (count - 1) / (shown - 1).max(1)) {
+        for series in &groups {
+            // On one linear axis, the methods that pay κ would squeeze the others into its edge.
+            let (slow, fast): (Vec<&Series>, _) = series.iter().partition(|s| s.pays_kappa());
+            for series in [slow, fast].into_iter().filter(|series| !series.is_empty()) {
+                let rows: Vec<_> = series.iter().map(|series| &series.rows[index]).collect();
+                panels.push(error_panel(&rows, study.epsilon));
+            }
+        }
+    }
+    let methods = groups[0].iter().map(|series| (line(series.method), series.method.to_string()));
+    Figure {
+        title: "Each method's error under its bound".into(),
+        frame: if panels.len() > 4 { (400, 200) } else { frame(panels.len()) },
+        panels,
+        legend: methods.chain([(PREDICTED, "predicted bound".into())]).collect(),
+    }
+}
+
+/// The runs share a matrix and a preconditioner.
+fn error_panel(rows: &[&Row], epsilon: f64) -> Panel {
+    const SAMPLES: u32 = 400;
+    let longest = rows.iter().map(|row| row.iterations).max().unwrap_or(0).max(1) as f64;
+    let last = rows.iter().map(|row| predicted(row)).fold(longest, f64::max).min(2.0 * longest);
+    let bound = |row: &Row| -> Vec<Point> {
+        let end = last.min(predicted(row));
+        let steps = (0..=SAMPLES).map(|k| (end * f64::from(k) / f64::from(SAMPLES)).round());
+        steps.map(|k| (k, error_bound(row.method, row.bounds.kappa(), k as u64))).collect()
+    };
+    let highest = rows.iter().flat_map(|row| bound(row)).map(|point| point.1).fold(1.0, f64::max);
+    let y = Axis::logarithmic("relative A-norm error", [epsilon, highest]);
+
+    let (case, preconditioner) = (rows[0].case, rows[0].preconditioner);
+    let kappa = format!("κ = {}", figure(case.kappa));
+    let title = match preconditioner {
+        Preconditioner::None if case.name == kappa => kappa,
+        Preconditioner::None => format!("{}, {kappa}", case.name),
+        _ => {
+            let kappa = figure(rows[0].bounds.kappa());
+            format!("{} with {preconditioner}, κ(M⁻¹A) ≈ {kappa}", case.name)
+        }
+    };
+    let mut panel = Panel::new(title, Axis::from_zero("iteration", [last]).counting(), y);
+    for row in rows {
+        panel.draw(Pen::of_method(row.method, Stroke::Dashed), down_to(epsilon, bound(row)));
+        let errors = row.curve.iter().map(|&(step, error)| (step as f64, error));
+        panel.draw(line(row.method), down_to(epsilon, errors.collect()));
+    }
+    panel
+}
+
+/// Cuts the last step of a curve where it crosses `floor` on a logarithmic axis.
+fn down_to(floor: f64, mut points: Vec<Point>) -> Vec<Point> {
     points.dedup();
     if let [.., (x0, y0), (x, y)] = &mut points[..]
         && 0.0 < *y
         && *y < floor
     {
-        *x = *x0 * (*x / *x0).powf((floor / *y0).ln() / (*y / *y0).ln());
+        *x = *x0 + (*x - *x0) * (floor / *y0).ln() / (*y / *y0).ln();
     }
     points.into_iter().map(|(x, y)| (x, y.max(floor))).collect()
 }

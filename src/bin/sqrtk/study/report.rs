@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use sqrtk::spectrum::error_bound;
 use sqrtk::{Method, Preconditioner};
 
-use super::Args;
 use super::case::Case;
+use super::options::Args;
 use super::trial::Row;
 use crate::table::{Table, figure};
 
@@ -37,8 +37,13 @@ impl Series<'_> {
 
     /// The exponent of the bound, if there is no preconditioner to change it.
     pub fn theory(&self) -> Option<f64> {
-        let is_slow = matches!(self.method, Method::SteepestDescent | Method::FixedStep);
-        (self.preconditioner == Preconditioner::None).then_some(if is_slow { 1.0 } else { 0.5 })
+        let exponent = if self.pays_kappa() { 1.0 } else { 0.5 };
+        (self.preconditioner == Preconditioner::None).then_some(exponent)
+    }
+
+    /// Whether the steps grow as κ rather than as √κ.
+    pub fn pays_kappa(&self) -> bool {
+        matches!(self.method, Method::SteepestDescent | Method::FixedStep)
     }
 }
 

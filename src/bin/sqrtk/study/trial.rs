@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use sqrtk::spectrum::predicted_steps;
 use sqrtk::{Method, Preconditioner, Progress, Solver, Status, WithIterate};
 
-use super::Args;
 use super::case::{Bounds, Case};
+use super::options::Args;
 use crate::failure::Failure;
 use crate::progress::Meter;
 
@@ -58,7 +58,7 @@ pub fn each_method<'a>(
     let run = |method| {
         let mut solver = builder.clone().method(method).build(&case.matrix)?;
         let label = format!("{}, {method}", case.name);
-        let (status, curve) = follow(&mut solver, case, args, (meter, &label))?;
+        let (status, curve) = follow(&mut solver, case, args, meter, &label)?;
         let predicted = predicted_steps(method, bounds.kappa(), args.epsilon);
         let iterations = curve.last().map_or(0, |last| last.0);
         let is_direct = solver.hierarchy().is_some_and(|found| found.levels().len() == 1);
@@ -85,7 +85,8 @@ fn follow(
     solver: &mut Solver,
     case: &Case,
     args: &Args,
-    (meter, label): (&mut Meter, &str),
+    meter: &mut Meter,
+    label: &str,
 ) -> Result<(Status, Vec<(usize, f64)>), Failure> {
     let (mut x, mut scratch) = (vec![0.0; solver.size()], vec![0.0; solver.size()]);
     let (mut first, mut last, mut curve) = (None, (0, 1.0), Vec::new());
