@@ -5,6 +5,8 @@ use std::ops::{Deref, DerefMut};
 
 use bytemuck::Pod;
 
+use super::cgroup;
+
 /// An allocation failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct OutOfMemory {
@@ -72,25 +74,18 @@ fn prefer_huge_pages<T>(_: &Vec<T>) {}
 
 /// Bytes that this process can still expect to get, where the system tells.
 pub(crate) fn available() -> Option<usize> {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let field = |path: &str, key: &str| -> Option<usize> {
-        let text = read(path)?;
-        let rest = text.lines().find_map(|line| line.strip_prefix(key))?;
-        rest.split_whitespace().next()?.parse().ok()
-    };
+    let field = |path: &str, key| cgroup::field(&std::fs::read_to_string(path).ok()?, key);
     let kibibytes = |path, key| field(path, key).map(|size| size.saturating_mul(1024));
     let under_limit = |limit, used| {
         let used = kibibytes("/proc/self/status", used)?;
         Some(field("/proc/self/limits", limit)?.saturating_sub(used))
     };
-    let in_container = field("/sys/fs/cgroup/memory.max", "")
-        .or_else(|| field("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""))
-        .map(|limit| limit.saturating_sub(kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0)));
+    let resident = kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0);
     [
         kibibytes("/proc/meminfo", "MemAvailable:"),
         under_limit("Max data size", "VmData:"),
         under_limit("Max address space", "VmSize:"),
-        in_container,
+        cgroup::room("/".as_ref(), resident),
     ]
     .into_iter()
     .flatten()

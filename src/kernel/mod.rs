@@ -3,6 +3,7 @@
 //! Work is cut by size and summed in a fixed order, and no multiply is fused with an add, so every
 //! result has the same bits on any number of threads and on every SIMD path.
 
+mod cgroup;
 mod csr;
 mod exec;
 mod layout;
