@@ -36,6 +36,8 @@ mod solver;
 pub mod spectrum;
 
 pub use error::Error;
+#[doc(hidden)]
+pub use kernel::float_environment::FloatGuard;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};
 pub use method::Status;
 pub use observer::{Observer, Progress, WithIterate};

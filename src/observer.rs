@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use crate::kernel::float_environment::with_callers_environment;
+
 /// Where a run stands: at its start, and after each step.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -71,6 +73,23 @@ impl<O: Observer> Observer for WithIterate<O> {
 
     fn estimating(&mut self) -> ControlFlow<()> {
         self.0.estimating()
+    }
+}
+
+/// Runs a caller's observer in the caller's floating-point environment.
+pub(crate) struct InCallersEnvironment<'a>(pub &'a mut dyn Observer);
+
+impl Observer for InCallersEnvironment<'_> {
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        with_callers_environment(|| self.0.observe(progress))
+    }
+
+    fn wants_iterate(&self) -> bool {
+        self.0.wants_iterate()
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        with_callers_environment(|| self.0.estimating())
     }
 }
 

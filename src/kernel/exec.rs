@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Simd;
+use super::float_environment::with_default_environment;
 
 /// Elements in one block of a vector pass.
 pub(crate) const BLOCK: usize = 4096;
@@ -82,6 +83,8 @@ impl Exec {
     /// Not generic, so that rayon's machinery is compiled once and not once for each loop.
     fn join_erased(self, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
         if self.threads > 1 {
+            // The threads of a caller's pool may trap.
+            let (a, b) = (|| with_default_environment(a), || with_default_environment(b));
             #[cfg(feature = "mpi")]
             if let Some(pool) = super::workers::lent_pool() {
                 pool.join(a, b);

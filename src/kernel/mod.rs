@@ -6,6 +6,7 @@
 mod cgroup;
 mod csr;
 mod exec;
+pub(crate) mod float_environment;
 mod layout;
 pub(crate) mod memory;
 pub(crate) mod random;

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
+use super::float_environment::{self, with_default_environment};
 use super::{Exec, Simd};
 
 /// Below this many entries and rows, waking threads costs more than they save.
@@ -86,7 +87,8 @@ impl Workers {
     }
 
     /// Enters the pool once for the whole of `work`, or stays on this thread if `size`, the entries
-    /// and rows that one pass touches, is small.
+    /// and rows that one pass touches, is small. The work runs in the default floating-point
+    /// environment.
     pub fn run<R: Send>(
         &mut self,
         size: usize,
@@ -94,8 +96,8 @@ impl Workers {
     ) -> Result<R, ThreadPoolBuildError> {
         let (exec, pool) = self.choose(size)?;
         Ok(match pool {
-            Some(pool) => pool.install(|| work(exec)),
-            None => work(exec),
+            Some(pool) => float_environment::install(pool, || work(exec)),
+            None => with_default_environment(|| work(exec)),
         })
     }
 
@@ -115,7 +117,7 @@ impl Workers {
         }
         let (exec, pool) = self.choose(size)?;
         let _restore = Restore(LENT.replace(pool.cloned()));
-        Ok(work(exec))
+        Ok(with_default_environment(|| work(exec)))
     }
 
     /// How work of this size runs, and the pool to enter for it.
@@ -135,7 +137,9 @@ impl Workers {
         let pool = match &mut self.pool {
             Some(pool) => pool,
             none => {
-                let builder = ThreadPoolBuilder::new().thread_name(|k| format!("sqrtk-{k}"));
+                let builder = ThreadPoolBuilder::new()
+                    .thread_name(|k| format!("sqrtk-{k}"))
+                    .start_handler(|_| float_environment::reset_thread());
                 none.insert(Arc::new(builder.num_threads(count).build()?))
             }
         };

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::problem::Objective;
 use crate::Error;
 use crate::error::check_vector;
+use crate::kernel::float_environment::{FloatGuard, with_callers_environment};
 use crate::kernel::random::Random;
 use crate::kernel::{Exec, memory, vector};
 
@@ -49,9 +50,10 @@ impl fmt::Display for Mismatch {
 /// # Ok::<(), sqrtk::Error>(())
 /// ```
 pub fn check_gradient(objective: &mut dyn Objective, x: &[f64]) -> Result<Option<Mismatch>, Error> {
+    let _environment = FloatGuard::hold();
     check_vector("x", x, x.len())?;
     let mut gradient = memory::filled(f64::NAN, x.len())?;
-    let value = objective.evaluate(x, &mut gradient);
+    let value = with_callers_environment(|| objective.evaluate(x, &mut gradient));
     let typical = vector::norm(Exec::serial(), x) / (x.len() as f64).sqrt();
     let mut random = Random::new(0);
     let nudge = |x: &f64| {
@@ -114,7 +116,8 @@ impl Checker<'_> {
 
     fn value_at(&mut self, group: Range<usize>, t: f64) -> f64 {
         group.clone().for_each(|i| self.moved[i] = self.x[i] + t * self.nudges[i]);
-        let value = self.objective.evaluate(&self.moved, &mut self.scratch);
+        let value =
+            with_callers_environment(|| self.objective.evaluate(&self.moved, &mut self.scratch));
         self.moved[group.clone()].copy_from_slice(&self.x[group]);
         value
     }

@@ -8,6 +8,7 @@ use super::problem::{Derivative, Equations};
 use super::report::{Report, Status};
 use super::run::{Halt, Model, Order};
 use crate::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Csr, Exec, memory, vector};
 
 /// ½‖F‖², with F and F′ kept from the last evaluation.
@@ -27,7 +28,7 @@ impl Squares<'_> {
         }
         self.jacobian = None;
         self.x.copy_from_slice(x);
-        self.equations.evaluate(x, &mut self.f);
+        with_callers_environment(|| self.equations.evaluate(x, &mut self.f));
         if !vector::max_abs(exec, &self.f).is_finite() {
             return Ok(None);
         }

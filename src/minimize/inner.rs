@@ -3,6 +3,7 @@
 use super::problem::Derivative;
 use super::report::Status;
 use super::run::{Halt, Model, Point, Run};
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Csr, Exec, Threads, vector};
 use crate::{Error, MatrixRef, Solver};
 
@@ -23,7 +24,7 @@ pub(super) fn with_derivative<R>(
     (height, x): (usize, &[f64]),
     work: impl FnOnce(Csr) -> Result<R, Halt>,
 ) -> Result<R, Halt> {
-    let matrix = derivative.at(x).map_err(Halt::Refused)?;
+    let matrix = with_callers_environment(|| derivative.at(x)).map_err(Halt::Refused)?;
     let matrix = matrix.as_matrix()?;
     let ((rows, columns), n) = (matrix.shape(), x.len());
     if (rows, columns) != (height, n) {

@@ -8,6 +8,7 @@ use super::problem::{Derivative, Equations};
 use super::report::{Report, Status};
 use super::run::{Halt, Model, Order, Point, Residual, Run};
 use crate::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Csr, Exec, memory, vector};
 
 /// The share of the predicted fall in ‖F‖ that a damped step must deliver.
@@ -20,7 +21,7 @@ impl Model for Zero<'_> {
     const RESIDUAL: Residual = Residual::Equations;
 
     fn evaluate(&mut self, exec: Exec, x: &[f64], residual: &mut [f64]) -> Result<f64, Halt> {
-        self.0.evaluate(x, residual);
+        with_callers_environment(|| self.0.evaluate(x, residual));
         Ok(vector::norm(exec, residual))
     }
 }

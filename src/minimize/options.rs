@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::kernel::{Exec, Threads, Workers};
+use crate::observer::InCallersEnvironment;
 use crate::observer::unobserved;
 use crate::{Builder, Error, Observer};
 
@@ -149,7 +150,7 @@ impl<'a> Minimizer<'a> {
         let Self { options, workers, observer } = self;
         options.check()?;
         workers.run(size, |exec| match observer {
-            Some(observer) => work(exec, options, &mut **observer),
+            Some(observer) => work(exec, options, &mut InCallersEnvironment(&mut **observer)),
             None => work(exec, options, &mut unobserved),
         })?
     }

@@ -7,6 +7,7 @@ use super::problem::{Objective, Proximal};
 use super::report::Report;
 use super::run::{Halt, Model, Order, Residual};
 use crate::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Exec, memory, vector};
 
 /// J₂ = λ‖x‖₁, whose proximal map is sign(v)·max(|v| − τλ, 0) for the step τ.
@@ -48,16 +49,17 @@ impl Model for Composite<'_> {
     const RESIDUAL: Residual = Residual::Mapping;
 
     fn evaluate(&mut self, exec: Exec, x: &[f64], residual: &mut [f64]) -> Result<f64, Halt> {
-        let (value, step) = (self.smooth.evaluate(x, residual), self.step);
+        let (value, step) =
+            (with_callers_environment(|| self.smooth.evaluate(x, residual)), self.step);
         // A projection could turn a NaN or an infinity into a number.
         if !vector::max_abs(exec, residual).is_finite() {
             return Ok(value);
         }
         along(exec, &mut self.image, x, -step, residual);
-        self.proximal.apply(step, &mut self.image);
+        with_callers_environment(|| self.proximal.apply(step, &mut self.image));
         combine(exec, residual, (x, &self.image), |x, image| (x - image) / step);
         // Outside a constraint, where a start or an extrapolation may be, J₂ is infinite.
-        let penalty = self.proximal.value(x);
+        let penalty = with_callers_environment(|| self.proximal.value(x));
         Ok(if penalty == f64::INFINITY { value } else { value + penalty })
     }
 

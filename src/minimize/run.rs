@@ -4,6 +4,7 @@ use super::options::Options;
 use super::problem::Objective;
 use super::report::{Counts, Status};
 use crate::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Exec, OutOfMemory, memory, vector};
 
 /// What ends a run from within a step.
@@ -57,7 +58,7 @@ pub(super) trait Model: Send {
 
 impl Model for &mut dyn Objective {
     fn evaluate(&mut self, _: Exec, x: &[f64], residual: &mut [f64]) -> Result<f64, Halt> {
-        Ok(Objective::evaluate(*self, x, residual))
+        Ok(with_callers_environment(|| Objective::evaluate(*self, x, residual)))
     }
 }
 

@@ -5,6 +5,7 @@ use super::problem::Terms;
 use super::report::Report;
 use super::run::{Halt, Model, Order};
 use crate::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::random::Random;
 use crate::kernel::{Exec, memory, vector};
 
@@ -32,7 +33,7 @@ impl Model for Mean<'_> {
         let (weight, mut sum) = (1.0 / self.count as f64, 0.0);
         vector::fill(exec, gradient, 0.0);
         for i in 0..self.count {
-            sum += self.terms.evaluate(i, x, &mut self.entries);
+            sum += with_callers_environment(|| self.terms.evaluate(i, x, &mut self.entries));
             self.drain_into(gradient, weight)?;
         }
         Ok(weight * sum)
@@ -85,7 +86,9 @@ impl Minimizer<'_> {
                 // The start of a shuffle: distinct terms, whatever order the last batch left.
                 for place in 0..batch {
                     order.swap(place, place + random.below(count - place));
-                    mean.terms.evaluate(order[place], &next.x, &mut mean.entries);
+                    with_callers_environment(|| {
+                        mean.terms.evaluate(order[place], &next.x, &mut mean.entries)
+                    });
                 }
                 mean.drain_into(&mut next.x, -step / batch as f64)?;
             }

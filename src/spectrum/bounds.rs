@@ -1,6 +1,7 @@
 //! The textbook bounds on the A-norm error.
 
 use crate::Method;
+use crate::kernel::float_environment::FloatGuard;
 
 /// The most that ‖eₖ‖_A/‖e₀‖_A can be after `steps` steps with the best parameters, when the matrix,
 /// or M⁻¹A under a preconditioner, has the condition number `kappa`. NaN unless κ is finite and at
@@ -14,6 +15,7 @@ use crate::Method;
 /// | Nesterov | (1 + k/√κ)(1 − 1/√κ)ᵏ |
 /// | direct | 0 after one step |
 pub fn error_bound(method: Method, kappa: f64, steps: u64) -> f64 {
+    let _environment = FloatGuard::hold();
     if !(1.0..f64::INFINITY).contains(&kappa) {
         return f64::NAN;
     }
@@ -35,6 +37,7 @@ pub fn error_bound(method: Method, kappa: f64, steps: u64) -> f64 {
 /// `None` unless κ is finite and at least 1 and ε lies strictly between 0 and 1, and if the count
 /// does not fit in 64 bits.
 pub fn predicted_steps(method: Method, kappa: f64, epsilon: f64) -> Option<u64> {
+    let _environment = FloatGuard::hold();
     let suffices = |steps| error_bound(method, kappa, steps) <= epsilon;
     if !(epsilon > 0.0 && epsilon < 1.0 && suffices(u64::MAX)) {
         return None;
