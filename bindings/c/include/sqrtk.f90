@@ -41,21 +41,49 @@ module sqrtk
     integer :: max_iterations = 100000, threads = 0
     logical :: mirror = .false., project_rhs = .false.
     real(c_double), allocatable :: null_space(:, :)  ! one vector a column
+    logical :: by_columns = .false.
   end type
 
-  ! Matrices are in compressed rows counted from 1, with 32- or 64-bit indices. A copy of a solver
-  ! is the same solver, to be destroyed once.
+  ! A matrix that is known only by its action. Extend it, and give it `apply`.
+  type, abstract, public :: sqrtk_operator
+  contains
+    procedure(operator_apply), deferred :: apply
+  end type
+
+  ! What C hands back to the two callbacks.
+  type :: operators
+    class(sqrtk_operator), pointer :: matrix => null(), inverse => null()
+  end type
+
+  ! A matrix as C takes it, with indices of either width.
+  type :: arrays
+    integer(c_int64_t) :: n, entries
+    type(c_ptr) :: offsets, columns
+    logical :: is_wide
+  end type
+
+  ! Matrices are in compressed rows counted from 1, with 32- or 64-bit indices. With `comm`, an MPI
+  ! handle, each rank gives a block of rows. A copy of a solver is the same solver, to be destroyed
+  ! once.
   type, public :: sqrtk_solver
     private
     type(c_ptr) :: handle = c_null_ptr
+    type(operators), pointer :: callbacks => null()
   contains
     procedure, private :: create_i32, create_i64, update_i32, update_i64
     generic :: create => create_i32, create_i64
     generic :: update => update_i32, update_i64
-    procedure :: solve, solve_from, precondition, set_tolerance, summary, destroy
+    procedure :: create_operator, solve, solve_from, precondition, set_tolerance, summary, destroy
   end type
 
   abstract interface
+    ! Overwrites y with the product with x. A NaN in y ends the solve as diverged.
+    subroutine operator_apply(self, x, y)
+      import
+      class(sqrtk_operator), intent(inout) :: self
+      real(c_double), intent(in) :: x(:)
+      real(c_double), intent(out) :: y(:)
+    end subroutine
     integer(c_int) function creator(n, entries, offsets, columns, values, base, options, solver) &
         bind(c)
       import
@@ -63,6 +91,15 @@ module sqrtk
       type(c_ptr), value :: offsets, columns, options
       real(c_double), intent(in) :: values(*)
       integer(c_int), value :: base
+      type(c_ptr), intent(out) :: solver
+    end function
+    integer(c_int) function rank_creator(comm, n, entries, offsets, columns, values, base, &
+        options, solver) bind(c)
+      import
+      integer(c_int), value :: comm, base
+      integer(c_int64_t), value :: n, entries
+      type(c_ptr), value :: offsets, columns, options
+      real(c_double), intent(in) :: values(*)
       type(c_ptr), intent(out) :: solver
     end function
     integer(c_int) function updater(solver, n, entries, offsets, columns, values, base, reuse, &
@@ -106,8 +143,11 @@ module sqrtk
     end function
   end interface
 
+  ! Call each of these in one place only: gfortran 12 forgets `value` in a second call.
   procedure(creator), bind(c, name="sqrtk_solver_create_i32") :: c_create_i32
   procedure(creator), bind(c, name="sqrtk_solver_create_i64") :: c_create_i64
+  procedure(rank_creator), bind(c, name="sqrtk_solver_create_distributed_i32") :: c_distribute_i32
+  procedure(rank_creator), bind(c, name="sqrtk_solver_create_distributed_i64") :: c_distribute_i64
   procedure(updater), bind(c, name="sqrtk_solver_update_i32") :: c_update_i32
   procedure(updater), bind(c, name="sqrtk_solver_update_i64") :: c_update_i64
   procedure(runner), bind(c, name="sqrtk_solver_solve") :: c_solve
@@ -120,7 +160,7 @@ module sqrtk
   procedure(int_setter), bind(c, name="sqrtk_options_set_threads") :: c_set_threads
   procedure(int_setter), bind(c, name="sqrtk_options_set_mirror") :: c_set_mirror
   procedure(int_setter), bind(c, name="sqrtk_options_set_project_rhs") :: c_set_project_rhs
-  procedure(destroyer), bind(c, name="sqrtk_options_destroy") :: c_options_destroy
+  procedure(int_setter), bind(c, name="sqrtk_options_set_by_columns") :: c_set_by_columns
   procedure(text_getter), bind(c, name="sqrtk_last_message") :: c_last_message
   procedure(text_getter), bind(c, name="sqrtk_version") :: c_version
 
@@ -129,6 +169,10 @@ module sqrtk
       import
       type(c_ptr), intent(out) :: options
     end function
+    subroutine c_options_destroy(options) bind(c, name="sqrtk_options_destroy")
+      import
+      type(c_ptr), value :: options
+    end subroutine
     integer(c_int) function c_set_max_iterations(options, limit) &
         bind(c, name="sqrtk_options_set_max_iterations")
       import
@@ -141,6 +185,18 @@ module sqrtk
       type(c_ptr), value :: options
       integer(c_int64_t), value :: n
       real(c_double), intent(in) :: vector(*)
+    end function
+    integer(c_int) function c_create_operator(n, apply, precondition, context, options, solver) &
+        bind(c, name="sqrtk_solver_create_operator")
+      import
+      integer(c_int64_t), value :: n
+      type(c_funptr), value :: apply, precondition
+      type(c_ptr), value :: context, options
+      type(c_ptr), intent(out) :: solver
+    end function
+    integer(c_int) function c_agree(comm, status) bind(c, name="sqrtk_ranks_agree")
+      import
+      integer(c_int), value :: comm, status
     end function
     integer(c_int) function c_precondition(solver, n, r, z) &
         bind(c, name="sqrtk_solver_precondition")
@@ -166,26 +222,28 @@ module sqrtk
 
 contains
 
-  subroutine create_i32(self, offsets, columns, values, status, options)
+  subroutine create_i32(self, offsets, columns, values, status, options, comm)
     class(sqrtk_solver), intent(inout) :: self
     integer(c_int32_t), intent(in), contiguous, target :: offsets(:), columns(:)
     real(c_double), intent(in), contiguous :: values(:)
     integer, intent(out) :: status
     type(sqrtk_options), intent(in), optional :: options
-    call create(self, c_create_i32, size(offsets, kind=c_int64_t) - 1, &
+    integer, intent(in), optional :: comm
+    call create(self, arrays(size(offsets, kind=c_int64_t) - 1, &
       entries_in(int(offsets(max(size(offsets), 1):), c_int64_t), size(columns, kind=c_int64_t), &
-      values), c_loc(offsets), c_loc(columns), values, status, options)
+      values), c_loc(offsets), c_loc(columns), .false.), values, status, options, comm)
   end subroutine
 
-  subroutine create_i64(self, offsets, columns, values, status, options)
+  subroutine create_i64(self, offsets, columns, values, status, options, comm)
     class(sqrtk_solver), intent(inout) :: self
     integer(c_int64_t), intent(in), contiguous, target :: offsets(:), columns(:)
     real(c_double), intent(in), contiguous :: values(:)
     integer, intent(out) :: status
     type(sqrtk_options), intent(in), optional :: options
-    call create(self, c_create_i64, size(offsets, kind=c_int64_t) - 1, &
-      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), values), &
-      c_loc(offsets), c_loc(columns), values, status, options)
+    integer, intent(in), optional :: comm
+    call create(self, arrays(size(offsets, kind=c_int64_t) - 1, &
+      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), &
+      values), c_loc(offsets), c_loc(columns), .true.), values, status, options, comm)
   end subroutine
 
   subroutine update_i32(self, offsets, columns, values, status, reuse, done)
@@ -195,9 +253,9 @@ contains
     integer, intent(out) :: status
     integer, intent(in), optional :: reuse
     integer, intent(out), optional :: done
-    call update(self, c_update_i32, size(offsets, kind=c_int64_t) - 1, &
+    call update(self, arrays(size(offsets, kind=c_int64_t) - 1, &
       entries_in(int(offsets(max(size(offsets), 1):), c_int64_t), size(columns, kind=c_int64_t), &
-      values), c_loc(offsets), c_loc(columns), values, status, reuse, done)
+      values), c_loc(offsets), c_loc(columns), .false.), values, status, reuse, done)
   end subroutine
 
   subroutine update_i64(self, offsets, columns, values, status, reuse, done)
@@ -207,9 +265,9 @@ contains
     integer, intent(out) :: status
     integer, intent(in), optional :: reuse
     integer, intent(out), optional :: done
-    call update(self, c_update_i64, size(offsets, kind=c_int64_t) - 1, &
-      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), values), &
-      c_loc(offsets), c_loc(columns), values, status, reuse, done)
+    call update(self, arrays(size(offsets, kind=c_int64_t) - 1, &
+      entries_in(offsets(max(size(offsets), 1):), size(columns, kind=c_int64_t), &
+      values), c_loc(offsets), c_loc(columns), .true.), values, status, reuse, done)
   end subroutine
 
   ! The entries that may be read. Arrays may be longer than the last offset says; if they are
@@ -220,35 +278,91 @@ contains
     entries_in = min(max(sum(last_offset), 1_c_int64_t) - 1, columns, size(values, kind=c_int64_t))
   end function
 
-  subroutine create(self, c_create, n, entries, offsets, columns, values, status, options)
+  subroutine create(self, a, values, status, options, comm)
     class(sqrtk_solver), intent(inout) :: self
-    procedure(creator) :: c_create
-    integer(c_int64_t), intent(in) :: n, entries
-    type(c_ptr), intent(in) :: offsets, columns
+    type(arrays), intent(in) :: a
     real(c_double), intent(in) :: values(*)
     integer, intent(out) :: status
     type(sqrtk_options), intent(in), optional :: options
+    integer, intent(in), optional :: comm
+    procedure(creator), pointer :: c_create
+    procedure(rank_creator), pointer :: c_distribute
     type(c_ptr) :: chosen
     call self%destroy()
-    status = c_options_create(chosen)
-    if (status == 0 .and. present(options)) call copy_options(options, chosen, status)
-    if (status == 0) &
-      status = c_create(n, entries, offsets, columns, values, BASE, chosen, self%handle)
+    call copy_options(options, chosen, status)
+    if (present(comm)) then
+      c_distribute => c_distribute_i32
+      if (a%is_wide) c_distribute => c_distribute_i64
+      status = c_agree(int(comm, c_int), int(status, c_int))
+      if (status == 0) status = c_distribute(int(comm, c_int), a%n, a%entries, a%offsets, &
+        a%columns, values, BASE, chosen, self%handle)
+    else if (status == 0) then
+      c_create => c_create_i32
+      if (a%is_wide) c_create => c_create_i64
+      status = c_create(a%n, a%entries, a%offsets, a%columns, values, BASE, chosen, self%handle)
+    end if
     call c_options_destroy(chosen)
   end subroutine
 
+  ! The solver points at both operators, so they need the attribute `target` and must outlive it.
+  subroutine create_operator(self, n, matrix, status, options, preconditioner)
+    class(sqrtk_solver), intent(inout) :: self
+    integer, intent(in) :: n
+    class(sqrtk_operator), intent(in), pointer :: matrix
+    integer, intent(out) :: status
+    type(sqrtk_options), intent(in), optional :: options
+    class(sqrtk_operator), intent(in), pointer, optional :: preconditioner
+    type(c_funptr) :: forward, inverse
+    type(c_ptr) :: chosen
+    call self%destroy()
+    allocate (self%callbacks)
+    self%callbacks%matrix => matrix
+    if (present(preconditioner)) self%callbacks%inverse => preconditioner
+    forward = c_null_funptr
+    inverse = c_null_funptr
+    if (associated(self%callbacks%matrix)) forward = c_funloc(apply_matrix)
+    if (associated(self%callbacks%inverse)) inverse = c_funloc(apply_inverse)
+    call copy_options(options, chosen, status)
+    if (status == 0) status = c_create_operator(int(n, c_int64_t), forward, inverse, &
+      c_loc(self%callbacks), chosen, self%handle)
+    call c_options_destroy(chosen)
+  end subroutine
+
+  recursive subroutine apply_matrix(context, n, x, y) bind(c, name="")
+    type(c_ptr), value :: context
+    integer(c_int64_t), value :: n
+    real(c_double), intent(in) :: x(n)
+    real(c_double), intent(out) :: y(n)
+    type(operators), pointer :: callbacks
+    call c_f_pointer(context, callbacks)
+    call callbacks%matrix%apply(x, y)
+  end subroutine
+
+  recursive subroutine apply_inverse(context, n, x, y) bind(c, name="")
+    type(c_ptr), value :: context
+    integer(c_int64_t), value :: n
+    real(c_double), intent(in) :: x(n)
+    real(c_double), intent(out) :: y(n)
+    type(operators), pointer :: callbacks
+    call c_f_pointer(context, callbacks)
+    call callbacks%inverse%apply(x, y)
+  end subroutine
+
   subroutine copy_options(from, to, status)
-    type(sqrtk_options), intent(in) :: from
-    type(c_ptr), intent(in) :: to
+    type(sqrtk_options), intent(in), optional :: from
+    type(c_ptr), intent(out) :: to
     integer, intent(out) :: status
     integer :: j
-    status = c_set_method(to, trim(from%method) // c_null_char)
+    status = c_options_create(to)
+    if (.not. present(from)) return
+    if (status == 0) status = c_set_method(to, trim(from%method) // c_null_char)
     if (status == 0) status = c_set_preconditioner(to, trim(from%preconditioner) // c_null_char)
     if (status == 0) status = c_set_tolerance(to, from%rtol, from%atol)
     if (status == 0) status = c_set_max_iterations(to, int(from%max_iterations, c_int64_t))
     if (status == 0) status = c_set_threads(to, int(from%threads, c_int))
     if (status == 0) status = c_set_mirror(to, merge(1_c_int, 0_c_int, from%mirror))
     if (status == 0) status = c_set_project_rhs(to, merge(1_c_int, 0_c_int, from%project_rhs))
+    if (status == 0) status = c_set_by_columns(to, merge(1_c_int, 0_c_int, from%by_columns))
     if (.not. allocated(from%null_space)) return
     do j = lbound(from%null_space, 2), ubound(from%null_space, 2)
       if (status /= 0) return
@@ -256,24 +370,26 @@ contains
     end do
   end subroutine
 
-  subroutine update(self, c_update, n, entries, offsets, columns, values, status, reuse, done)
+  subroutine update(self, a, values, status, reuse, done)
     class(sqrtk_solver), intent(inout) :: self
-    procedure(updater) :: c_update
-    integer(c_int64_t), intent(in) :: n, entries
-    type(c_ptr), intent(in) :: offsets, columns
+    type(arrays), intent(in) :: a
     real(c_double), intent(in) :: values(*)
     integer, intent(out) :: status
     integer, intent(in), optional :: reuse
     integer, intent(out), optional :: done
+    procedure(updater), pointer :: c_update
     integer(c_int) :: asked, did
+    c_update => c_update_i32
+    if (a%is_wide) c_update => c_update_i64
     asked = SQRTK_REUSE_AUTO
     did = SQRTK_REUSE_AUTO
     if (present(reuse)) asked = int(reuse, c_int)
-    status = c_update(self%handle, n, entries, offsets, columns, values, BASE, asked, did)
+    status = c_update(self%handle, a%n, a%entries, a%offsets, a%columns, values, BASE, asked, did)
     if (present(done)) done = did
   end subroutine
 
-  subroutine solve(self, b, x, status, report)
+  ! An operator may itself solve with another solver.
+  recursive subroutine solve(self, b, x, status, report)
     class(sqrtk_solver), intent(inout) :: self
     real(c_double), intent(in) :: b(:)
     real(c_double), intent(inout) :: x(:)
@@ -284,7 +400,7 @@ contains
     if (present(report)) report = figures
   end subroutine
 
-  subroutine solve_from(self, b, x, status, report)
+  recursive subroutine solve_from(self, b, x, status, report)
     class(sqrtk_solver), intent(inout) :: self
     real(c_double), intent(in) :: b(:)
     real(c_double), intent(inout) :: x(:)
@@ -320,6 +436,7 @@ contains
     class(sqrtk_solver), intent(inout) :: self
     call c_destroy(self%handle)
     self%handle = c_null_ptr
+    if (associated(self%callbacks)) deallocate (self%callbacks)
   end subroutine
 
   function summary(self) result(text)

@@ -3,7 +3,9 @@
  * A null pointer, a negative length and arrays that describe no matrix give a status, and
  * sqrtk_last_message() says why. What cannot be checked is the caller's to keep: an array is as
  * long as stated, and a handle is not used after it is destroyed, nor by two threads at once.
- * Separate handles are independent. */
+ * Separate handles are independent.
+ *
+ * A call leaves the floating-point environment as it found it, and sets off none of its traps. */
 
 #ifndef SQRTK_H
 #define SQRTK_H
@@ -104,6 +106,12 @@ typedef struct sqrtk_options sqrtk_options;
 typedef struct sqrtk_solver sqrtk_solver;
 
 /**
+ * The caller's linear map. It overwrites all n values of y, and may write a NaN to end the solve
+ * as SQRTK_STATUS_DIVERGED. It must return, without a `longjmp` or an exception.
+ */
+typedef void (*sqrtk_apply)(void *context, int64_t n, const double *x, double *y);
+
+/**
  * The figures of a solve that ran.
  */
 typedef struct sqrtk_report {
@@ -131,6 +139,45 @@ const char *sqrtk_version(void);
  * lasts until this thread next calls a function that returns a status.
  */
 const char *sqrtk_last_message(void);
+
+/**
+ * `sqrtk_solver_create_i32` for a matrix whose rows lie in blocks on the ranks of a communicator.
+ * `comm` is its Fortran handle: in C, `MPI_Comm_c2f(comm)`. The library must be built with MPI.
+ *
+ * This rank gives n consecutive rows, perhaps none, with global columns. The blocks follow each
+ * other in the order of the ranks. In every later call, and in the options, n and each vector
+ * mean this rank's part. All calls but the summaries are then collective, and bad input
+ * on one rank gives every rank the same status and message.
+ */
+enum sqrtk_status sqrtk_solver_create_distributed_i32(int comm,
+                                                      int64_t n,
+                                                      int64_t entries,
+                                                      const int32_t *offsets,
+                                                      const int32_t *columns,
+                                                      const double *values,
+                                                      int base,
+                                                      const struct sqrtk_options *options,
+                                                      struct sqrtk_solver **solver);
+
+/**
+ * `sqrtk_solver_create_distributed_i32` with 64-bit indices.
+ */
+enum sqrtk_status sqrtk_solver_create_distributed_i64(int comm,
+                                                      int64_t n,
+                                                      int64_t entries,
+                                                      const int64_t *offsets,
+                                                      const int64_t *columns,
+                                                      const double *values,
+                                                      int base,
+                                                      const struct sqrtk_options *options,
+                                                      struct sqrtk_solver **solver);
+
+/**
+ * Shares the status of a call that is not collective, such as setting an option. If it is not OK
+ * on some rank of `comm`, a Fortran handle, every rank gets SQRTK_STATUS_INVALID_ARGUMENT and the
+ * last message of the lowest such rank.
+ */
+enum sqrtk_status sqrtk_ranks_agree(int comm, int status);
 
 /**
  * Creates the default options: CG with the automatic preconditioner, to a residual of 1e-8.
@@ -176,6 +223,12 @@ enum sqrtk_status sqrtk_options_set_threads(struct sqrtk_options *options, int t
 enum sqrtk_status sqrtk_options_set_mirror(struct sqrtk_options *options, int mirror);
 
 /**
+ * If not 0, the arrays of a matrix hold its compressed columns, at creation and in updates. This
+ * matters where A is not quite symmetric, as when a Dirichlet row was cleared and not its column.
+ */
+enum sqrtk_status sqrtk_options_set_by_columns(struct sqrtk_options *options, int by_columns);
+
+/**
  * If not 0, removes from b the part that a singular matrix cannot produce, where otherwise the
  * solve would end as SQRTK_STATUS_INCONSISTENT.
  */
@@ -190,7 +243,8 @@ enum sqrtk_status sqrtk_options_add_null_vector(struct sqrtk_options *options,
                                                 const double *vector);
 
 /**
- * Checks a symmetric n x n matrix in compressed rows or columns, and builds its preconditioner.
+ * Checks a symmetric n x n matrix in compressed rows, and builds its preconditioner. For
+ * compressed columns, use `sqrtk_options_set_by_columns`.
  *
  * `offsets` has n + 1 values; `columns` and `values` have `entries` each. Offsets and columns
  * count from `base`, which is 0 or 1. A row may be in any order, and duplicates are summed.
@@ -216,6 +270,21 @@ enum sqrtk_status sqrtk_solver_create_i64(int64_t n,
                                           int base,
                                           const struct sqrtk_options *options,
                                           struct sqrtk_solver **solver);
+
+/**
+ * Creates a solver for a symmetric definite operator on n unknowns, of which `apply` computes
+ * y = Ax. `precondition`, unless NULL, applies an approximate inverse, which must be symmetric and
+ * definite too. It may call `sqrtk_solver_precondition` on another solver, but not use this one.
+ *
+ * Both functions get `context`, and run on the thread that asks for a solve, in its
+ * floating-point environment. The solver starts no threads of its own.
+ */
+enum sqrtk_status sqrtk_solver_create_operator(int64_t n,
+                                               sqrtk_apply apply,
+                                               sqrtk_apply precondition,
+                                               void *context,
+                                               const struct sqrtk_options *options,
+                                               struct sqrtk_solver **solver);
 
 /**
  * Frees the solver and stops its threads. NULL is allowed.
@@ -286,6 +355,12 @@ enum sqrtk_status sqrtk_solver_precondition(struct sqrtk_solver *solver,
  * string lasts until this is called again on the solver, or the solver is destroyed.
  */
 const char *sqrtk_solver_summary(struct sqrtk_solver *solver);
+
+/**
+ * One line of UTF-8 on the preconditioner in use, and on what the set-up chose and adjusted. The
+ * string lasts as that of `sqrtk_solver_summary` does.
+ */
+const char *sqrtk_solver_setup_summary(struct sqrtk_solver *solver);
 
 /**
  * The name of a status, such as "max_iterations", or "unknown". The string is never freed.

@@ -43,6 +43,12 @@ sqrtk_status sqrtk_mpi_solver_create(MPI_Comm comm,
                                      sqrtk_mpi_solver **solver);
 
 /**
+ * The same solver, for the other calls of sqrtk.h, such as `sqrtk_solver_update_i64` and
+ * `sqrtk_solver_precondition`. They are collective, and n is this rank's `rows`.
+ */
+sqrtk_solver *sqrtk_mpi_solver_handle(sqrtk_mpi_solver *solver);
+
+/**
  * Frees the solver. NULL is allowed.
  */
 void sqrtk_mpi_solver_destroy(sqrtk_mpi_solver *solver);
@@ -68,7 +74,7 @@ sqrtk_status sqrtk_mpi_solver_solve_from(sqrtk_mpi_solver *solver,
 
 /**
  * One line of UTF-8 on the last solve; "" before the first. It is not collective. The string lasts
- * until the next solve, or until the solver is destroyed.
+ * until this is called again on the solver, or until the solver is destroyed.
  */
 const char *sqrtk_mpi_solver_summary(sqrtk_mpi_solver *solver);
 

@@ -6,6 +6,8 @@ use std::ffi::{CStr, CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 
+use sqrtk::FloatGuard;
+
 use crate::status::{Failure, Status};
 
 thread_local! {
@@ -19,8 +21,14 @@ pub extern "C" fn sqrtk_last_message() -> *const c_char {
     MESSAGE.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
 }
 
+#[cfg(feature = "mpi")]
+pub(crate) fn last_message() -> String {
+    MESSAGE.try_with(|message| message.borrow().to_string_lossy().into()).unwrap_or_default()
+}
+
 /// Runs the body of an entry point, and turns its failure or panic into a status and a message.
 pub(crate) fn guard(body: impl FnOnce() -> Result<(), Failure>) -> Status {
+    let _environment = FloatGuard::hold();
     let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
         let owned = panic.downcast_ref::<String>().map(String::as_str);
         let cause = owned.or(panic.downcast_ref::<&str>().copied()).unwrap_or("unknown");
@@ -109,9 +117,22 @@ pub(crate) unsafe fn create<T>(
     make: impl FnOnce() -> Result<T, Failure>,
 ) -> Status {
     // SAFETY: the caller's promise.
+    unsafe { create_agreed(name, handle, |has_place| has_place.and_then(|()| make())) }
+}
+
+/// [`create`] for a `make` that other ranks wait for, and that must tell them of a bad `handle`.
+///
+/// # Safety
+/// As for [`store`].
+pub(crate) unsafe fn create_agreed<T>(
+    name: &str,
+    handle: *mut *mut T,
+    make: impl FnOnce(Result<(), Failure>) -> Result<T, Failure>,
+) -> Status {
+    // SAFETY: the caller's promise.
     guard(|| unsafe {
-        store(name, handle, std::ptr::null_mut())?;
-        store(name, handle, Box::into_raw(Box::new(make()?)))
+        let made = make(store(name, handle, std::ptr::null_mut()))?;
+        store(name, handle, Box::into_raw(Box::new(made)))
     })
 }
 
@@ -126,27 +147,34 @@ pub(crate) unsafe fn destroy<T>(handle: *mut T) {
     }
 }
 
-/// An input vector and an output vector. The input is copied if they overlap, as when x is b.
-///
-/// # Safety
-/// Unless it is null, each pointer leads to `n` values that nothing else uses during `'a`.
-pub(crate) unsafe fn vectors<'a>(
-    n: i64,
-    (input_name, input): (&str, *const f64),
-    (output_name, output): (&str, *mut f64),
-) -> Result<(Cow<'a, [f64]>, &'a mut [f64]), Failure> {
-    let n = count("n", n)?;
-    // SAFETY: the caller's promise. The view is dropped below if the output overlaps it.
-    let mut values = Cow::Borrowed(unsafe { array(input_name, input, n) }?);
-    if n == 0 {
-        return Ok((values, &mut []));
+/// An input vector and an output vector of one length, as C passes them.
+pub(crate) struct RawVectors {
+    pub names: [&'static str; 2],
+    pub length: i64,
+    pub input: *const f64,
+    pub output: *mut f64,
+}
+
+impl RawVectors {
+    /// The input is copied if the two overlap, as when x is b.
+    ///
+    /// # Safety
+    /// Unless it is null, each pointer leads to `length` values that nothing else uses during `'a`.
+    pub unsafe fn checked<'a>(&self) -> Result<(Cow<'a, [f64]>, &'a mut [f64]), Failure> {
+        let Self { names: [input_name, output_name], length, input, output } = *self;
+        let n = count("n", length)?;
+        // SAFETY: the caller's promise. The view is dropped below if the output overlaps it.
+        let mut values = Cow::Borrowed(unsafe { array(input_name, input, n) }?);
+        if n == 0 {
+            return Ok((values, &mut []));
+        }
+        check(output_name, output, n)?;
+        if input.addr().abs_diff(output.addr()) < size_of_val(&*values) {
+            values.to_mut();
+        }
+        // SAFETY: checked above, and no longer shared with the input.
+        Ok((values, unsafe { std::slice::from_raw_parts_mut(output, n) }))
     }
-    check(output_name, output, n)?;
-    if input.addr().abs_diff(output.addr()) < size_of_val(&*values) {
-        values.to_mut();
-    }
-    // SAFETY: checked above, and no longer shared with the input.
-    Ok((values, unsafe { std::slice::from_raw_parts_mut(output, n) }))
 }
 
 /// The method or preconditioner of this name.

@@ -6,11 +6,17 @@
 // The contract on pointers is the same for every function, and stands at the top of the header.
 #![allow(clippy::missing_safety_doc)]
 
+mod arrays;
 mod boundary;
+mod distributed;
+mod engine;
 /// cbindgen:ignore
 #[cfg(feature = "mpi")]
 mod mpi;
+mod operator;
 mod options;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod solver;
 mod status;
 

@@ -1,5 +1,6 @@
 //! The options handle.
 
+use std::borrow::Cow;
 use std::ffi::{c_char, c_int};
 
 use sqrtk::Builder;
@@ -8,16 +9,20 @@ use crate::boundary::{array, choice, count, create, destroy, guard, object};
 use crate::status::{Failure, Status};
 
 /// The choices for a solver. A solver copies them, so they may be destroyed once it is created.
-pub struct Options(Builder);
+#[derive(Clone, Default)]
+pub struct Options {
+    pub(crate) builder: Builder,
+    pub(crate) by_columns: bool,
+}
 
 impl Options {
     /// The options behind a handle, or the defaults for null.
     ///
     /// # Safety
-    /// `options` is null or a live handle.
-    pub(crate) unsafe fn or_default(options: *const Self) -> Builder {
+    /// `options` is null or a handle that lives during `'a`.
+    pub(crate) unsafe fn or_default<'a>(options: *const Self) -> Cow<'a, Self> {
         // SAFETY: the caller's promise.
-        unsafe { options.as_ref() }.map_or_else(Builder::default, |options| options.0.clone())
+        unsafe { options.as_ref() }.map_or_else(Cow::default, Cow::Borrowed)
     }
 }
 
@@ -28,7 +33,7 @@ unsafe fn set(
 ) -> Status {
     guard(|| {
         // SAFETY: the header's contract.
-        let Options(builder) = unsafe { object("options", options) }?;
+        let Options { builder, .. } = unsafe { object("options", options) }?;
         *builder = change(builder.clone())?;
         Ok(())
     })
@@ -38,7 +43,7 @@ unsafe fn set(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sqrtk_options_create(options: *mut *mut Options) -> Status {
     // SAFETY: the header's contract.
-    unsafe { create("options", options, || Ok(Options(Builder::default()))) }
+    unsafe { create("options", options, || Ok(Options::default())) }
 }
 
 /// Frees the options. NULL is allowed.
@@ -105,6 +110,20 @@ pub unsafe extern "C" fn sqrtk_options_set_threads(
 pub unsafe extern "C" fn sqrtk_options_set_mirror(options: *mut Options, mirror: c_int) -> Status {
     // SAFETY: the header's contract.
     unsafe { set(options, |builder| Ok(builder.mirror(mirror != 0))) }
+}
+
+/// If not 0, the arrays of a matrix hold its compressed columns, at creation and in updates. This
+/// matters where A is not quite symmetric, as when a Dirichlet row was cleared and not its column.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_by_columns(
+    options: *mut Options,
+    by_columns: c_int,
+) -> Status {
+    guard(|| {
+        // SAFETY: the header's contract.
+        unsafe { object("options", options) }?.by_columns = by_columns != 0;
+        Ok(())
+    })
 }
 
 /// If not 0, removes from b the part that a singular matrix cannot produce, where otherwise the

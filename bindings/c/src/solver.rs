@@ -1,22 +1,31 @@
 //! The solver handle.
 
-use std::ffi::{CString, c_char, c_int};
+use std::ffi::{CString, c_char, c_int, c_void};
 
-use sqrtk::{Index, MatrixRef};
+use sqrtk::{FloatGuard, Index};
 
-use crate::boundary::{
-    array, base_of, c_string, count, create, destroy, guard, object, store, vectors,
-};
+use crate::arrays::RawArrays;
+use crate::boundary::{RawVectors, c_string, count, create, destroy, guard, object, store};
+use crate::engine::{Engine, Start};
+use crate::operator::{Apply, Callback, Definition, Operator};
 use crate::options::Options;
 use crate::status::{Failure, Status};
 
 /// A matrix prepared for any number of solves. It keeps no pointer to the caller's arrays.
 pub struct Solver {
-    inner: sqrtk::Solver,
+    engine: Engine,
     last: Option<sqrtk::Report>,
     summary: CString,
+    setup_summary: CString,
     /// Set during each call, and so left set by one that panics.
     is_broken: bool,
+}
+
+impl Solver {
+    pub(crate) fn new(engine: Engine) -> Self {
+        let (summary, setup_summary) = Default::default();
+        Self { engine, last: None, summary, setup_summary, is_broken: false }
+    }
 }
 
 /// What an update does with the preconditioner.
@@ -56,52 +65,37 @@ impl From<&sqrtk::Report> for Report {
     }
 }
 
-/// A matrix in compressed rows, as C passes it.
-struct Arrays<I> {
-    n: i64,
-    entries: i64,
-    offsets: *const I,
-    columns: *const I,
-    values: *const f64,
-    base: c_int,
+unsafe fn create_from<I: Index>(
+    arrays: &RawArrays<I>,
+    options: *const Options,
+    solver: *mut *mut Solver,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        create("solver", solver, || {
+            let Options { ref builder, by_columns } = *Options::or_default(options);
+            let solver = builder.build(&arrays.checked()?.matrix(by_columns)?)?;
+            Ok(Solver::new(Engine::Matrix { solver, by_columns }))
+        })
+    }
 }
 
-impl<I: Index> Arrays<I> {
-    unsafe fn view(&self) -> Result<MatrixRef<'_>, Failure> {
-        let base = base_of(self.base)?;
-        let (n, entries) = (count("n", self.n)?, count("entries", self.entries)?);
-        // SAFETY: the header's contract.
-        let (offsets, columns, values) = unsafe {
-            (
-                array("offsets", self.offsets, n.saturating_add(1))?,
-                array("columns", self.columns, entries)?,
-                array("values", self.values, entries)?,
-            )
-        };
-        Ok(MatrixRef::from_csr_based(base, offsets, columns, values)?)
-    }
-
-    unsafe fn create(&self, options: *const Options, solver: *mut *mut Solver) -> Status {
-        // SAFETY: the header's contract.
-        unsafe {
-            create("solver", solver, || {
-                let inner = Options::or_default(options).build(&self.view()?)?;
-                Ok(Solver { inner, last: None, summary: CString::default(), is_broken: false })
-            })
-        }
-    }
-
-    unsafe fn update(&self, solver: *mut Solver, reuse: c_int, done: *mut c_int) -> Status {
-        let unknown = || Failure::argument(format!("reuse is {reuse}, which is no sqrtk_reuse"));
-        // SAFETY: the header's contract.
-        unsafe {
-            with_solver(solver, |solver| {
-                let asked = REUSES.iter().find(|pair| pair.0 as c_int == reuse);
-                let did = solver.inner.update_with(&self.view()?, asked.ok_or_else(unknown)?.1)?;
-                let did = REUSES.iter().find(|pair| pair.1 == did).map_or(Reuse::Auto, |p| p.0);
-                if done.is_null() { Ok(()) } else { store("done", done, did as c_int) }
-            })
-        }
+unsafe fn update<I: Index>(
+    solver: *mut Solver,
+    arrays: &RawArrays<I>,
+    reuse: c_int,
+    done: *mut c_int,
+) -> Status {
+    let unknown = || Failure::argument(format!("reuse is {reuse}, which is no sqrtk_reuse"));
+    let asked = REUSES.iter().find(|pair| pair.0 as c_int == reuse).ok_or_else(unknown);
+    // SAFETY: the header's contract.
+    unsafe {
+        with_solver(solver, |Solver { engine, .. }| {
+            let (arrays, asked) = engine.agree(arrays.checked().and_then(|a| Ok((a, asked?.1))))?;
+            let did = engine.update(&arrays, asked)?;
+            let did = REUSES.iter().find(|pair| pair.1 == did).map_or(Reuse::Auto, |p| p.0);
+            if done.is_null() { Ok(()) } else { store("done", done, did as c_int) }
+        })
     }
 }
 
@@ -113,7 +107,10 @@ unsafe fn with_solver(
         // SAFETY: the header's contract.
         let solver = unsafe { object("solver", solver) }?;
         if std::mem::replace(&mut solver.is_broken, true) {
-            let message = "this solver met an internal error, and can only be destroyed".into();
+            let message =
+                "this solver is in the middle of a call, or met an internal error and can \
+                           only be destroyed"
+                    .into();
             return Err(Failure { status: Status::InternalError, message });
         }
         let outcome = body(solver);
@@ -122,19 +119,17 @@ unsafe fn with_solver(
     })
 }
 
-type Solve = fn(&mut sqrtk::Solver, &[f64], &mut [f64]) -> Result<sqrtk::Report, sqrtk::Error>;
-
-unsafe fn run(
+unsafe fn solve(
     solver: *mut Solver,
-    solve: Solve,
-    (n, b, x): (i64, *const f64, *mut f64),
+    vectors: &RawVectors,
+    start: Start,
     report: *mut Report,
 ) -> Status {
     // SAFETY: the header's contract.
     unsafe {
-        with_solver(solver, |solver| {
-            let (b, x) = vectors(n, ("b", b), ("x", x))?;
-            let last = &*solver.last.insert(solve(&mut solver.inner, &b, x)?);
+        with_solver(solver, |Solver { engine, last, .. }| {
+            let (b, x) = engine.agree(vectors.checked())?;
+            let last = &*last.insert(engine.solve(&b, x, start)?);
             if !report.is_null() {
                 store("report", report, last.into())?;
             }
@@ -143,7 +138,8 @@ unsafe fn run(
     }
 }
 
-/// Checks a symmetric n x n matrix in compressed rows or columns, and builds its preconditioner.
+/// Checks a symmetric n x n matrix in compressed rows, and builds its preconditioner. For
+/// compressed columns, use `sqrtk_options_set_by_columns`.
 ///
 /// `offsets` has n + 1 values; `columns` and `values` have `entries` each. Offsets and columns
 /// count from `base`, which is 0 or 1. A row may be in any order, and duplicates are summed.
@@ -159,8 +155,9 @@ pub unsafe extern "C" fn sqrtk_solver_create_i32(
     options: *const Options,
     solver: *mut *mut Solver,
 ) -> Status {
+    let arrays = RawArrays { n, entries, offsets, columns, values, base };
     // SAFETY: the header's contract.
-    unsafe { Arrays { n, entries, offsets, columns, values, base }.create(options, solver) }
+    unsafe { create_from(&arrays, options, solver) }
 }
 
 /// `sqrtk_solver_create_i32` with 64-bit indices.
@@ -175,8 +172,38 @@ pub unsafe extern "C" fn sqrtk_solver_create_i64(
     options: *const Options,
     solver: *mut *mut Solver,
 ) -> Status {
+    let arrays = RawArrays { n, entries, offsets, columns, values, base };
     // SAFETY: the header's contract.
-    unsafe { Arrays { n, entries, offsets, columns, values, base }.create(options, solver) }
+    unsafe { create_from(&arrays, options, solver) }
+}
+
+/// Creates a solver for a symmetric definite operator on n unknowns, of which `apply` computes
+/// y = Ax. `precondition`, unless NULL, applies an approximate inverse, which must be symmetric and
+/// definite too. It may call `sqrtk_solver_precondition` on another solver, but not use this one.
+///
+/// Both functions get `context`, and run on the thread that asks for a solve, in its
+/// floating-point environment. The solver starts no threads of its own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_solver_create_operator(
+    n: i64,
+    apply: Apply,
+    precondition: Apply,
+    context: *mut c_void,
+    options: *const Options,
+    solver: *mut *mut Solver,
+) -> Status {
+    let null = || Failure::argument("apply is a null pointer".into());
+    // SAFETY: the header's contract.
+    unsafe {
+        create("solver", solver, || {
+            Ok(Solver::new(Engine::Operator(Operator::new(Definition {
+                builder: Options::or_default(options).builder.clone(),
+                n: count("n", n)?,
+                apply: Callback::new(apply, context).ok_or_else(null)?,
+                precondition: Callback::new(precondition, context),
+            })?)))
+        })
+    }
 }
 
 /// Frees the solver and stops its threads. NULL is allowed.
@@ -200,8 +227,9 @@ pub unsafe extern "C" fn sqrtk_solver_update_i32(
     reuse: c_int,
     done: *mut c_int,
 ) -> Status {
+    let arrays = RawArrays { n, entries, offsets, columns, values, base };
     // SAFETY: the header's contract.
-    unsafe { Arrays { n, entries, offsets, columns, values, base }.update(solver, reuse, done) }
+    unsafe { update(solver, &arrays, reuse, done) }
 }
 
 /// `sqrtk_solver_update_i32` with 64-bit indices.
@@ -217,8 +245,9 @@ pub unsafe extern "C" fn sqrtk_solver_update_i64(
     reuse: c_int,
     done: *mut c_int,
 ) -> Status {
+    let arrays = RawArrays { n, entries, offsets, columns, values, base };
     // SAFETY: the header's contract.
-    unsafe { Arrays { n, entries, offsets, columns, values, base }.update(solver, reuse, done) }
+    unsafe { update(solver, &arrays, reuse, done) }
 }
 
 /// Changes the stopping rule for later solves.
@@ -229,7 +258,7 @@ pub unsafe extern "C" fn sqrtk_solver_set_tolerance(
     atol: f64,
 ) -> Status {
     // SAFETY: the header's contract.
-    unsafe { with_solver(solver, |solver| Ok(solver.inner.set_tolerance(rtol, atol)?)) }
+    unsafe { with_solver(solver, |solver| solver.engine.set_tolerance(rtol, atol)) }
 }
 
 /// Solves Ax = b from zero. b and x have n values each, and may be the same array. `report`,
@@ -242,8 +271,9 @@ pub unsafe extern "C" fn sqrtk_solver_solve(
     x: *mut f64,
     report: *mut Report,
 ) -> Status {
+    let vectors = RawVectors { names: ["b", "x"], length: n, input: b, output: x };
     // SAFETY: the header's contract.
-    unsafe { run(solver, sqrtk::Solver::solve, (n, b, x), report) }
+    unsafe { solve(solver, &vectors, Start::Zero, report) }
 }
 
 /// `sqrtk_solver_solve`, starting from the x given.
@@ -255,8 +285,9 @@ pub unsafe extern "C" fn sqrtk_solver_solve_from(
     x: *mut f64,
     report: *mut Report,
 ) -> Status {
+    let vectors = RawVectors { names: ["b", "x"], length: n, input: b, output: x };
     // SAFETY: the header's contract.
-    unsafe { run(solver, sqrtk::Solver::solve_from, (n, b, x), report) }
+    unsafe { solve(solver, &vectors, Start::Given, report) }
 }
 
 /// Applies the preconditioner once to r and gives z, for use in the caller's own iteration.
@@ -267,11 +298,12 @@ pub unsafe extern "C" fn sqrtk_solver_precondition(
     r: *const f64,
     z: *mut f64,
 ) -> Status {
+    let vectors = RawVectors { names: ["r", "z"], length: n, input: r, output: z };
     // SAFETY: the header's contract.
     unsafe {
-        with_solver(solver, |solver| {
-            let (r, z) = vectors(n, ("r", r), ("z", z))?;
-            Ok(solver.inner.precondition(&r, z)?)
+        with_solver(solver, |Solver { engine, .. }| {
+            let (r, z) = engine.agree(vectors.checked())?;
+            engine.precondition(&r, z)
         })
     }
 }
@@ -280,11 +312,27 @@ pub unsafe extern "C" fn sqrtk_solver_precondition(
 /// string lasts until this is called again on the solver, or the solver is destroyed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sqrtk_solver_summary(solver: *mut Solver) -> *const c_char {
+    let _environment = FloatGuard::hold();
     // SAFETY: the header's contract.
     match unsafe { object("solver", solver) } {
         Ok(Solver { last: Some(last), summary, .. }) => {
             *summary = c_string(&last.to_string());
             summary.as_ptr()
+        }
+        _ => c"".as_ptr(),
+    }
+}
+
+/// One line of UTF-8 on the preconditioner in use, and on what the set-up chose and adjusted. The
+/// string lasts as that of `sqrtk_solver_summary` does.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_solver_setup_summary(solver: *mut Solver) -> *const c_char {
+    let _environment = FloatGuard::hold();
+    // SAFETY: the header's contract.
+    match unsafe { object("solver", solver) } {
+        Ok(Solver { engine, setup_summary, is_broken: false, .. }) => {
+            *setup_summary = c_string(&engine.setup_summary());
+            setup_summary.as_ptr()
         }
         _ => c"".as_ptr(),
     }

@@ -1,21 +1,7 @@
 /* The C interface as a caller meets it, with good input and bad. It is also compiled as C++. */
 #include <math.h>
-#include <stdio.h>
-#include <string.h>
 
-#include <sqrtk.h>
-
-static int passed, failed;
-
-static void expect(int holds, int line) {
-    *(holds ? &passed : &failed) += 1;
-    if (!holds) printf("line %d failed; the last message is \"%s\"\n", line, sqrtk_last_message());
-}
-
-#define EXPECT(condition) expect(condition, __LINE__)
-#define OK(call) EXPECT((call) == SQRTK_STATUS_OK && *sqrtk_last_message() == 0)
-#define FAILS(call, status, words) \
-    EXPECT((call) == SQRTK_STATUS_##status && strstr(sqrtk_last_message(), words) != NULL)
+#include "checks.h"
 
 /* tridiag(-1, 2, -1), which takes (1, 2, 3) to B. */
 static const int32_t OFFSETS[] = {0, 2, 5, 7}, COLUMNS[] = {0, 1, 0, 1, 2, 1, 2};
@@ -181,6 +167,91 @@ static void triangles_and_singular_matrices(void) {
     sqrtk_options_destroy(o);
 }
 
+/* Row 1 is cleared to the identity and its column is not, so A and its transpose differ. */
+static void compressed_columns(void) {
+    const int32_t offsets[] = {0, 2, 4, 6}, rows[] = {0, 1, 1, 2, 1, 2};
+    const double values[] = {1, -1, 2, -1, -1, 2}, doubled[] = {2, -2, 4, -2, -2, 4};
+    const double b[] = {1, 0, 4};
+    double x[3];
+    sqrtk_options *o;
+    sqrtk_solver *s;
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_set_by_columns(o, 1));
+    OK(sqrtk_solver_create_i32(3, 6, offsets, rows, values, 0, o, &s));
+    OK(sqrtk_solver_solve(s, 3, b, x, NULL));
+    EXPECT(is_near(x, 1, 2, 3));
+    OK(sqrtk_solver_update_i32(s, 3, 6, offsets, rows, doubled, 0, SQRTK_REUSE_AUTO, NULL));
+    OK(sqrtk_solver_solve(s, 3, b, x, NULL));
+    EXPECT(is_near(x, 0.5, 1, 1.5));
+    sqrtk_solver_destroy(s);
+
+    /* Without the option the arrays are rows, and these have a cleared row. */
+    const int32_t row_offsets[] = {0, 1, 4, 6}, columns[] = {0, 0, 1, 2, 1, 2};
+    OK(sqrtk_solver_create_i32(3, 6, row_offsets, columns, values, 0, NULL, &s));
+    OK(sqrtk_solver_solve(s, 3, b, x, NULL));
+    EXPECT(is_near(x, 1, 2, 3));
+    sqrtk_solver_destroy(s);
+
+    /* As columns they have a cleared column: never again the answer of the transpose. */
+    if (sqrtk_solver_create_i32(3, 6, row_offsets, columns, values, 0, o, &s) == SQRTK_STATUS_OK) {
+        OK(sqrtk_solver_solve(s, 3, b, x, NULL));
+        EXPECT(is_near(x, 7.0 / 3, 4.0 / 3, 8.0 / 3));
+    } else {
+        EXPECT(strstr(sqrtk_last_message(), "not symmetric") != NULL);
+    }
+    sqrtk_solver_destroy(s);
+    sqrtk_options_destroy(o);
+}
+
+struct stencil {
+    double diagonal;
+    sqrtk_solver *nearby;
+};
+
+static void stencil(void *context, int64_t n, const double *x, double *y) {
+    const double diagonal = ((struct stencil *)context)->diagonal;
+    for (int64_t i = 0; i < n; i++)
+        y[i] = diagonal * x[i] - (i > 0 ? x[i - 1] : 0) - (i + 1 < n ? x[i + 1] : 0);
+}
+
+static void by_nearby(void *context, int64_t n, const double *r, double *z) {
+    if (sqrtk_solver_precondition(((struct stencil *)context)->nearby, n, r, z)) z[0] = NAN;
+}
+
+static void operators(void) {
+    struct stencil context = {2, NULL};
+    double x[3];
+    sqrtk_options *o;
+    sqrtk_report report;
+    sqrtk_solver *s;
+    FAILS(sqrtk_solver_create_operator(3, NULL, NULL, NULL, NULL, &s), INVALID_ARGUMENT, "apply");
+    FAILS(sqrtk_solver_create_operator(-3, stencil, NULL, NULL, NULL, &s), INVALID_ARGUMENT, "-3");
+    OK(sqrtk_solver_create_operator(3, stencil, NULL, &context, NULL, &s));
+    OK(sqrtk_solver_solve(s, 3, B, x, &report));
+    EXPECT(is_near(x, 1, 2, 3) && report.iterations == 3);
+    FAILS(sqrtk_solver_set_tolerance(s, -1, 0), INVALID_ARGUMENT, "rtol");
+    OK(sqrtk_solver_set_tolerance(s, 0.6, 0));
+    OK(sqrtk_solver_solve(s, 3, B, x, &report));
+    EXPECT(report.iterations == 1);
+    FAILS(sqrtk_solver_update_i32(s, 3, 7, OFFSETS, COLUMNS, VALUES, 0, 0, NULL), INVALID_ARGUMENT,
+          "from a matrix");
+    context.diagonal = NAN;
+    FAILS(sqrtk_solver_solve(s, 3, B, x, NULL), DIVERGED, "NaN");
+    sqrtk_solver_destroy(s);
+
+    /* With the exact inverse as its preconditioner, CG needs less than its three steps. */
+    context.diagonal = 2;
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_set_preconditioner(o, "cholesky"));
+    OK(create(VALUES, o, &context.nearby));
+    OK(sqrtk_solver_create_operator(3, stencil, by_nearby, &context, NULL, &s));
+    OK(sqrtk_solver_solve(s, 3, B, x, &report));
+    EXPECT(is_near(x, 1, 2, 3) && report.iterations <= 2);
+    sqrtk_solver_destroy(context.nearby);
+    sqrtk_solver_destroy(s);
+    sqrtk_options_destroy(o);
+}
+
 int main(void) {
     every_width_and_base();
     bad_matrices();
@@ -188,8 +259,9 @@ int main(void) {
     in_place_and_warm();
     options_take_effect();
     triangles_and_singular_matrices();
+    compressed_columns();
+    operators();
     EXPECT(strcmp(sqrtk_status_name(SQRTK_STATUS_PATTERN_CHANGED), "pattern_changed") == 0);
     EXPECT(strcmp(sqrtk_status_name(99), "unknown") == 0);
-    printf("c: %d passed, %d failed\n", passed, failed);
-    return failed != 0;
+    return report_on("c");
 }

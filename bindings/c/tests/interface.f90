@@ -1,7 +1,45 @@
 ! What the Fortran module adds to the C interface: sizes, strides, options and strings.
+module stencils
+  use, intrinsic :: iso_fortran_env, only: dp => real64
+  use sqrtk
+  implicit none
+
+  type, extends(sqrtk_operator) :: stencil
+    real(dp) :: diagonal = 2
+  contains
+    procedure :: apply => multiply
+  end type
+
+  type, extends(sqrtk_operator) :: inverse
+    type(sqrtk_solver) :: solver
+  contains
+    procedure :: apply => divide
+  end type
+
+contains
+
+  subroutine multiply(self, x, y)
+    class(stencil), intent(inout) :: self
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: y(:)
+    y = self%diagonal * x - eoshift(x, 1) - eoshift(x, -1)
+  end subroutine
+
+  subroutine divide(self, x, y)
+    class(inverse), intent(inout) :: self
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: y(:)
+    integer :: status
+    call self%solver%solve(x, y, status)
+    if (status /= SQRTK_STATUS_OK) error stop 1
+  end subroutine
+
+end module
+
 program interface
   use, intrinsic :: iso_fortran_env, only: int64, dp => real64
   use sqrtk
+  use stencils, only: stencil, inverse
   implicit none
   integer, parameter :: offsets(4) = [1, 3, 6, 8], columns(7) = [1, 2, 1, 2, 3, 2, 3]
   real(dp), parameter :: values(7) = [2, -1, -1, 2, -1, -1, 2], b(3) = [0, 0, 4]
@@ -10,6 +48,8 @@ program interface
   type(sqrtk_solver) :: solver
   type(sqrtk_options) :: options
   type(sqrtk_report) :: report
+  type(stencil), target :: matrix_free
+  type(inverse), target :: exact_inverse
 
   call solver%solve(b, x, status)
   call expect(status == SQRTK_STATUS_INVALID_ARGUMENT, "a solver that was not created")
@@ -47,6 +87,26 @@ program interface
   call solver%create([1, 2, 4, 6], [1, 1, 2, 2, 3], real([1, 1, 2, 1, 1], dp), status, options)
   call solver%solve([2.0_dp, -1.0_dp, 0.0_dp], x, status)
   call expect(status == 0 .and. near(x, [1, 0, -1]), "a null vector")
+
+  ! Row 1 is cleared to the identity and its column is not, so A and its transpose differ.
+  call solver%create([1, 3, 5, 7], [1, 2, 2, 3, 2, 3], real([1, -1, 2, -1, -1, 2], dp), status, &
+    sqrtk_options(by_columns=.true.))
+  call solver%update([1, 3, 5, 7], [1, 2, 2, 3, 2, 3], real([2, -2, 4, -2, -2, 4], dp), status)
+  call solver%solve([2.0_dp, 0.0_dp, 8.0_dp], x, status)
+  call expect(status == 0 .and. near(x, [1, 2, 3]), "compressed columns")
+
+  call solver%create_operator(3, matrix_free, status)
+  call solver%solve(b, x, status, report)
+  call expect(status == 0 .and. near(x, [1, 2, 3]) .and. report%iterations == 3, "an operator")
+  matrix_free%diagonal = 3
+  call solver%solve([1.0_dp, 2.0_dp, 7.0_dp], x, status)
+  call expect(status == 0 .and. near(x, [1, 2, 3]), "an operator that has changed")
+  matrix_free%diagonal = 2
+  call exact_inverse%solver%create(offsets, columns, values, status, sqrtk_options(rtol=1e-13_dp))
+  call solver%create_operator(3, matrix_free, status, preconditioner=exact_inverse)
+  call solver%solve(b, x, status, report)
+  call expect(near(x, [1, 2, 3]) .and. report%iterations == 1, "the caller's preconditioner")
+  call exact_inverse%solver%destroy()
 
   call solver%destroy()
   call solver%destroy()
