@@ -1,6 +1,7 @@
 //! Why input was refused. A run that starts and does not converge ends with a status instead.
 
 use crate::kernel::OutOfMemory;
+use crate::solver::report::Solution;
 
 /// The crate's error. Fields count rows and columns from 0; messages count from 1, as files do.
 #[derive(Debug, thiserror::Error)]
@@ -63,7 +64,7 @@ pub enum Error {
 
     /// The one-call [`solve`](crate::solve) ran and did not converge. This holds its last iterate.
     #[error("the solve did not converge: {}", .0.report)]
-    NotConverged(Box<crate::Solution>),
+    NotConverged(Box<Solution>),
 
     /// An allocation failed.
     #[error("out of memory: could not allocate {bytes} bytes")]
@@ -84,6 +85,19 @@ impl From<rayon::ThreadPoolBuildError> for Error {
     fn from(failure: rayon::ThreadPoolBuildError) -> Self {
         Self::Threads(failure.to_string())
     }
+}
+
+/// What an error may be about. Ranks can tell each other of these alone.
+pub(crate) mod subject {
+    pub const MATRIX: &str = "the matrix";
+    pub const RHS: &str = "the right-hand side";
+    pub const GUESS: &str = "the first guess";
+    pub const X: &str = "x";
+    pub const Y: &str = "y";
+    pub const VECTOR: &str = "the vector";
+    pub const NULL_VECTOR: &str = "a null space vector";
+    #[cfg(feature = "mpi")]
+    pub const ALL: &[&str] = &[MATRIX, RHS, GUESS, X, Y, VECTOR, NULL_VECTOR];
 }
 
 /// Refuses a vector of the wrong length or with a value that is not finite.

@@ -34,20 +34,22 @@ mod observer;
 mod precond;
 mod solver;
 pub mod spectrum;
+mod team;
 
 pub use error::Error;
 #[doc(hidden)]
 pub use kernel::float_environment::FloatGuard;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};
-pub use method::Status;
+pub use method::status::Status;
 pub use observer::{Observer, Progress, WithIterate};
-pub use precond::amg::Hierarchy;
+pub use precond::amg::hierarchy::Hierarchy;
 #[doc(hidden)]
 pub use solver::benchmark;
-pub use solver::{
-    Builder, LinearOperator, MatrixFreeSolver, Method, Preconditioner, Report, Reuse, Solution,
-    Solver, solve,
-};
+pub use solver::choices::{Method, Preconditioner, Reuse};
+pub use solver::matrix_free::{LinearOperator, MatrixFreeSolver};
+pub use solver::options::Builder;
+pub use solver::report::{Report, Solution};
+pub use solver::serial::{Solver, solve};
 
 /// The matrix type that the readers and the gallery return, and that a solver takes without a copy.
 pub type CsrMatrix = sprs::CsMatI<f64, u32, usize>;

@@ -4,20 +4,22 @@ use std::ops::Range;
 
 use mpi::traits::Communicator;
 
-use super::comm::Comm;
-use super::partition::{Numbering, Partition};
-use super::rows::Rows;
-use crate::kernel::memory;
+use crate::error::Error;
 use crate::kernel::random::Random;
-use crate::matrix::input::{checked, offsets_from};
-use crate::{Error, Index};
+use crate::kernel::{Csr, memory};
+use crate::matrix::input::{Index, checked, offsets_from};
+use crate::team::Team;
+use crate::team::mpi::Ranks;
+use crate::team::numbering::Numbering;
+use crate::team::partition::Partition;
+use crate::team::rows::Rows;
 
 /// This rank's block of rows of a square matrix.
-pub struct Matrix(pub(super) Rows);
+pub struct Matrix(pub(super) Rows<'static, Ranks>);
 
 /// Which rows of a matrix, and of its vectors, lie on this rank.
 #[derive(Clone)]
-pub struct Distribution(pub(super) Partition);
+pub struct Distribution(pub(super) Partition<Ranks>);
 
 impl Matrix {
     /// Copies this rank's rows, which start at row `first_row` of the whole. Collective.
@@ -46,7 +48,7 @@ impl Matrix {
         columns: &[I],
         values: &[f64],
     ) -> Result<Self, Error> {
-        let comm = Comm::new(communicator);
+        let comm = Ranks::new(communicator);
         let rank = comm.rank();
         let invalid = |cause: String| Error::InvalidMatrix(format!("on rank {rank}, {cause}"));
         comm.together(|| {
@@ -75,7 +77,8 @@ impl Matrix {
             }
             let offsets = memory::collect(offsets.iter().copied())?;
             let values = memory::collect(values.iter().copied())?;
-            Rows::new(numbering, (offsets, locals, values))?.canonical().map(Self)
+            let rows = Csr::new(numbering.width(), offsets, locals, values);
+            Rows::new(numbering, rows)?.canonical().map(Self)
         })
     }
 
@@ -86,7 +89,7 @@ impl Matrix {
 }
 
 /// The ranks' blocks, if they follow each other without gap or overlap.
-fn tiling(comm: &Comm, base: u64, first_row: u64, rows: u64) -> Result<Partition, Error> {
+fn tiling(comm: &Ranks, base: u64, first_row: u64, rows: u64) -> Result<Partition<Ranks>, Error> {
     let blocks = comm.gather([first_row, rows])?;
     let partition = Partition::from_lengths(comm, blocks.iter().map(|block| block[1]));
     for (rank, (&[first, rows], range)) in blocks.iter().zip(partition.ranges()).enumerate() {
@@ -120,12 +123,12 @@ impl Distribution {
 
     /// The number of ranks.
     pub fn ranks(&self) -> usize {
-        self.0.comm.size()
+        self.0.team.size()
     }
 
     /// [`agree`](super::agree) among the ranks of this distribution. Collective.
     pub fn agree<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
-        self.0.comm.together(|| result)
+        self.0.team.together(|| result)
     }
 
     /// This rank's part of [`gallery::random_vector`](crate::gallery::random_vector).

@@ -26,36 +26,22 @@
 //! # Ok::<(), sqrtk::Error>(())
 //! ```
 
-mod analysis;
-mod comm;
+mod assembly;
 mod files;
-mod halo;
 mod matrix;
-mod multigrid;
-mod null_space;
-mod partition;
-mod placement;
-mod prepared;
-mod product;
-mod rows;
-mod seams;
-mod search;
 mod solver;
-mod solving;
-mod survey;
-mod symmetry;
 mod threads;
-mod transform;
-mod wire;
 
-pub use comm::Traffic;
 pub use files::read_system;
 pub use matrix::{Distribution, Matrix};
 /// The MPI bindings whose communicators this module takes.
 pub use mpi;
 pub use solver::Solver;
 
-use crate::Error;
+use crate::error::Error;
+use crate::team::Team;
+use crate::team::mpi::Ranks;
+pub use crate::team::mpi::Traffic;
 
 /// Turns a failure on any rank into the same error on all: that of the lowest rank that has one.
 /// Collective. It lets a caller's own checks end all ranks as this module's do.
@@ -63,5 +49,5 @@ pub fn agree<T>(
     communicator: &impl mpi::traits::Communicator,
     result: Result<T, Error>,
 ) -> Result<T, Error> {
-    comm::Comm::new(communicator).together(|| result)
+    Ranks::new(communicator).together(|| result)
 }

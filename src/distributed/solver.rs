@@ -1,30 +1,35 @@
 //! A distributed matrix prepared for any number of solves.
 
-use super::comm::{Comm, Traffic};
-use super::placement::Placement;
-use super::prepared::{Built, Prepared};
-use super::seams::Sums;
-use super::solving::{Audience, Solving};
-use super::{Distribution, Matrix, threads, wire};
-use crate::error::check_vector;
-use crate::kernel::{Buffer, Exec, Spread, Workers, vector};
-use crate::method::{Iteration, Vectors};
-use crate::observer::unobserved;
-use crate::{Builder, Error, Hierarchy, Method, Observer, Preconditioner, Report};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex};
+
+use super::matrix::{Distribution, Matrix};
+use super::threads;
+use crate::error::Error;
+use crate::kernel::{Exec, Threads, Workers};
+use crate::matrix::analysis::{Input, MatrixOptions};
+use crate::observer::{Observer, Progress, unobserved};
+use crate::precond::amg::hierarchy::Hierarchy;
+use crate::solver::choices::{Method, Preconditioner, Reuse};
+use crate::solver::engine::Engine;
+use crate::solver::options::Builder;
+use crate::solver::report::Report;
+use crate::solver::solve::Request;
+use crate::team::Team;
+use crate::team::mpi::{Ranks, Traffic};
 
 /// [`crate::Solver`] for a distributed matrix. Vectors are this rank's part, on its own rows.
 ///
-/// Building, solving, multiplying and dropping are collective, and every rank gets the same report
+/// Every call that takes `&mut self` is collective, and so are building and dropping, and every rank gets the same report
 /// or the same error. MPI is only ever called on the thread that calls the solver.
 pub struct Solver {
     distribution: Distribution,
-    options: Builder,
     workers: Workers,
-    prepared: Prepared,
-    /// With room for two vectors on the working rows.
-    placement: Option<(Placement, [Buffer<f64>; 2])>,
-    method: Box<dyn Iteration>,
-    vectors: Vectors,
+    /// The entries and rows of this rank, by which the workers choose their threads.
+    work: usize,
+    engine: Engine<Ranks>,
+    ranks_by_level: Vec<usize>,
     step: Option<Traffic>,
 }
 
@@ -38,56 +43,52 @@ impl Builder {
     /// [`build`](Self::build) for a distributed matrix. Collective; every rank must give the same
     /// options, the threads aside.
     ///
-    /// The methods are CG and steepest descent, and the preconditioners none, Jacobi and multigrid.
+    /// Null vectors are given as this rank's part. A complete Cholesky factor needs a single rank.
     /// By default the ranks of a node divide its cores among them, or take one thread each if MPI
     /// was initialised below `MPI_THREAD_FUNNELED`.
     pub fn build_distributed(&self, matrix: Matrix) -> Result<Solver, Error> {
-        let (distribution, comm) = (matrix.distribution(), matrix.0.comm().clone());
-        comm.together(|| {
-            check_options(&comm, self)?;
-            let mut workers = Workers::new(threads::for_rank(&comm, &self.threads)?);
-            let work = matrix.0.local.nonzeros() + matrix.0.local.height();
-            let (prepared, placement) =
-                workers.run_here(work, |exec| Prepared::new(exec, matrix.0, self))??;
-            let n = prepared.matrix.own().height();
-            let with_room =
-                |placement| Ok::<_, Error>((placement, [Buffer::zeroed(n)?, Buffer::zeroed(n)?]));
-            Ok(Solver {
-                distribution,
-                options: self.clone(),
-                workers,
-                prepared,
-                placement: placement.map(with_room).transpose()?,
-                method: crate::solver::iteration(self),
-                vectors: Vectors::new(n)?,
-                step: None,
-            })
-        })
+        let (distribution, rows) = (matrix.distribution(), matrix.0);
+        let (team, work) = (rows.team(), rows.local.nonzeros() + rows.local.height());
+        let mut workers = team.together(|| {
+            check_options(team, self)?;
+            // The threads start here, so that nothing later can fail on one rank alone.
+            let mut workers = Workers::new(threads::for_rank(team, &self.threads)?);
+            workers.run_here(work, drop)?;
+            Ok(workers)
+        })?;
+        let input = Input { rows, by_columns: false };
+        let engine = workers.run_here(work, |exec| Engine::new(exec, input, self))??;
+        let ranks_by_level = ranks_by_level(&engine);
+        Ok(Solver { distribution, workers, work, engine, ranks_by_level, step: None })
     }
 }
 
-fn check_options(comm: &Comm, options: &Builder) -> Result<(), Error> {
-    use Preconditioner::{Amg, Auto, Jacobi, None};
+fn check_options(team: &Ranks, options: &Builder) -> Result<(), Error> {
     options.check()?;
-    let Builder { method, preconditioner, rtol, atol, max_iterations, .. } = *options;
-    let switches = u64::from(options.project_rhs) << 1 | u64::from(options.wishes.mirror);
-    let choices = [method as u64, preconditioner as u64, max_iterations as u64, switches];
-    let all = comm.gather([choices, [rtol, atol, 0.0, 0.0].map(f64::to_bits)])?;
+    // All but the threads and the parts of vectors must agree.
+    let mut shared = Builder { threads: Threads::Auto, ..options.clone() };
+    let MatrixOptions { null_space, .. } = &mut shared.matrix;
+    null_space.fill(Arc::default());
+    let all =
+        team.gather(BuildHasherDefault::<DefaultHasher>::new().hash_one(format!("{shared:?}")))?;
     let cause = if let Some(rank) = all.iter().position(|other| *other != all[0]) {
         format!("ranks 0 and {rank} were given different options; all must have the same")
-    } else if !matches!(method, Method::Cg | Method::SteepestDescent) {
-        format!("the method {method} does not run over MPI; the choices are cg, steepest-descent")
-    } else if !matches!(preconditioner, Auto | None | Jacobi | Amg) {
-        format!(
-            "the preconditioner {preconditioner} does not run over MPI; \
-             the choices are auto, none, jacobi, amg"
-        )
-    } else if !options.wishes.null_space.is_empty() {
-        "null space vectors cannot be supplied over MPI; constants are found without them".into()
+    } else if options.wanted() == Preconditioner::Cholesky && !team.is_alone() {
+        let what = if options.method == Method::Direct {
+            "method direct"
+        } else {
+            "preconditioner cholesky"
+        };
+        format!("the {what} does not run over MPI on several ranks; use cg with auto or amg")
     } else {
         return Ok(());
     };
     Err(Error::InvalidOption(cause))
+}
+
+fn ranks_by_level(engine: &Engine<Ranks>) -> Vec<usize> {
+    let levels = engine.prepared.preconditioning.current.hierarchy().map(|all| all.levels);
+    levels.iter().flatten().map(|level| level.holders).collect()
 }
 
 impl Solver {
@@ -103,7 +104,7 @@ impl Solver {
 
     /// The stored entries of all ranks, in both triangles.
     pub fn nonzeros(&self) -> usize {
-        self.prepared.nonzeros
+        self.engine.prepared.size.nonzeros
     }
 
     /// The threads that this rank may use.
@@ -113,27 +114,22 @@ impl Solver {
 
     /// The preconditioner in use; never `Auto`.
     pub fn preconditioner(&self) -> Preconditioner {
-        self.prepared.built.kind()
+        self.engine.prepared.kind()
     }
 
     /// What set-up chose and adjusted. Each [`Report`] repeats these.
     pub fn notes(&self) -> &[String] {
-        &self.prepared.notes
+        &self.engine.prepared.notes
     }
 
     /// The multigrid hierarchy over all ranks, if that is the preconditioner in use.
     pub fn hierarchy(&self) -> Option<Hierarchy> {
-        let Built::Multigrid(multigrid) = &self.prepared.built else { return None };
-        Some(multigrid.hierarchy.clone())
+        self.engine.prepared.preconditioning.current.hierarchy()
     }
 
     /// How many ranks hold each multigrid level, finest first; empty without multigrid.
     pub fn ranks_by_level(&self) -> &[usize] {
-        if let Built::Multigrid(multigrid) = &self.prepared.built {
-            &multigrid.holders
-        } else {
-            &[]
-        }
+        &self.ranks_by_level
     }
 
     /// What this rank sent in one step of the last solve, if that took any.
@@ -143,12 +139,12 @@ impl Solver {
 
     /// Solves Ax = b from zero. Whatever the status, x holds the last iterate.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, false, &mut unobserved)
+        self.run(Request { b, x, from_x: false, observer: &mut unobserved })
     }
 
     /// Solves Ax = b, starting from the x given.
     pub fn solve_from(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, true, &mut unobserved)
+        self.solve_observed(b, x, &mut unobserved)
     }
 
     /// [`solve_from`](Self::solve_from) with an observer. If that of any rank stops the run, all
@@ -159,109 +155,116 @@ impl Solver {
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<Report, Error> {
-        self.run(b, x, true, observer)
+        self.run(Request { b, x, from_x: true, observer })
     }
 
-    fn run(
-        &mut self,
-        b: &[f64],
-        x: &mut [f64],
-        from_x: bool,
-        observer: &mut dyn Observer,
-    ) -> Result<Report, Error> {
-        self.check([
-            (wire::RHS, b, true),
-            (if from_x { wire::GUESS } else { wire::X }, x, from_x),
-        ])?;
-        let sums = Sums::new(&self.distribution.0.comm);
-        let own = [from_x && x.iter().any(|&x| x != 0.0), observer.wants_iterate()];
-        let [has_guess, wants_iterate] = sums.comm.sum(own.map(f64::from)).map(|ranks| ranks > 0.0);
-        let work = self.work();
-        let Self { options, workers, prepared, placement, method, vectors: v, step, .. } = self;
-        Ok(workers.run_here(work, |exec| {
-            let solving =
-                Solving { exec, options, prepared, method: &mut **method, v, sums: &sums };
-            let mut audience = Audience { observer, wants_iterate, placed: None, step: None };
-            let Some((placement, [c, y])) = placement else {
-                let report = solving.solve((b, x), has_guess, &mut audience);
-                *step = audience.step;
-                return report;
-            };
-            placement.gather(b, c);
-            if has_guess {
-                placement.gather(x, y);
+    fn run(&mut self, request: Request) -> Result<Report, Error> {
+        let counter = self.distribution.0.team.traffic();
+        let mut meter = TrafficMeter {
+            observer: request.observer,
+            counter,
+            sent: Traffic::default(),
+            step: None,
+        };
+        let request = Request { observer: &mut meter, ..request };
+        let report = self.on_threads(|exec, engine| engine.solve(exec, request));
+        self.step = meter.step;
+        report
+    }
+
+    /// [`crate::Solver::set_tolerance`]. Every rank must give the same values.
+    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<(), Error> {
+        self.set_options(self.engine.options.clone().rtol(rtol).atol(atol))
+    }
+
+    /// [`crate::Solver::set_eigenvalue_bounds`]. Every rank must give the same values.
+    pub fn set_eigenvalue_bounds(&mut self, least: f64, greatest: f64) -> Result<(), Error> {
+        self.set_options(self.engine.options.clone().eigenvalue_bounds(least, greatest))
+    }
+
+    fn set_options(&mut self, options: Builder) -> Result<(), Error> {
+        let team = &self.distribution.0.team;
+        team.together(|| check_options(team, &options))?;
+        self.engine.set_options(options)
+    }
+
+    /// [`crate::Solver::update`]: new values in the same places, on the same ranks.
+    pub fn update(&mut self, matrix: Matrix) -> Result<Reuse, Error> {
+        self.update_with(matrix, Reuse::Auto)
+    }
+
+    /// [`crate::Solver::update_with`]. Every rank must give the same decision.
+    pub fn update_with(&mut self, Matrix(mut rows): Matrix, reuse: Reuse) -> Result<Reuse, Error> {
+        let own = &self.distribution.0;
+        own.team.together(|| {
+            if !own.ranges().eq(rows.halo.partition.ranges())
+                || own.own() != rows.halo.partition.own()
+            {
+                return Err(Error::PatternChanged);
             }
-            audience.placed = Some((placement, x));
-            let report = solving.solve((c, y), has_guess, &mut audience);
-            *step = audience.step;
-            placement.scatter(y, x);
-            report
-        })?)
+            if own.team.gather(reuse as u8)?.iter().any(|&other| other != reuse as u8) {
+                return Err(Error::InvalidOption("the ranks differ in what to reuse".into()));
+            }
+            Ok(())
+        })?;
+        // The matrix came with a communicator of its own, and a failure must be heard on ours.
+        Arc::make_mut(&mut rows.halo).partition = own.clone();
+        self.on_threads(|exec, engine| {
+            engine.update(exec, Input { rows, by_columns: false }, reuse)
+        })
+    }
+
+    /// z = M⁻¹r: one application of the preconditioner, for use in another iteration.
+    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<(), Error> {
+        self.on_threads(|exec, engine| engine.precondition(exec, r, z))
     }
 
     /// y = Ax, with any mirrored triangle included. Only the lengths are checked.
     pub fn multiply(&mut self, x: &[f64], y: &mut [f64]) -> Result<(), Error> {
-        self.check([(wire::X, x, false), (wire::VECTOR, y, false)])?;
-        self.on_working_rows(Some(x), y, |exec, Prepared { transform, matrix, .. }, v| {
-            transform.multiply(exec, matrix, (1.0, &v.r), [&mut v.p, &mut v.q]);
-            std::mem::swap(&mut v.r, &mut v.q);
-        })
+        self.on_threads(|exec, engine| engine.multiply(exec, x, y))
     }
 
     /// Removes from v its part in the null space.
     pub fn project(&mut self, v: &mut [f64]) -> Result<(), Error> {
-        self.check([(wire::VECTOR, v, true)])?;
-        self.on_working_rows(None, v, |exec, prepared, v| {
-            prepared.transform.null.project(exec, &mut v.r);
-        })
+        self.on_threads(|exec, engine| engine.project(exec, v))
     }
 
-    /// Carries `input`, or else `output`, to the working vector r, and r back after `change`.
-    fn on_working_rows(
+    fn on_threads<R>(
         &mut self,
-        input: Option<&[f64]>,
-        output: &mut [f64],
-        change: impl FnOnce(Exec, &mut Prepared, &mut Vectors),
-    ) -> Result<(), Error> {
-        let work = self.work();
-        let Self { workers, prepared, placement, vectors: v, .. } = self;
-        Ok(workers.run_here(work, |exec| {
-            match placement {
-                Some((placement, _)) => placement.gather(input.unwrap_or(output), &mut v.r),
-                None => vector::copy(exec, &mut v.r, input.unwrap_or(output)),
-            }
-            change(exec, prepared, v);
-            match placement {
-                Some((placement, _)) => placement.scatter(&v.r, output),
-                None => vector::copy(exec, output, &v.r),
-            }
-        })?)
+        work: impl FnOnce(Exec, &mut Engine<Ranks>) -> Result<R, Error>,
+    ) -> Result<R, Error> {
+        let result = self.workers.run_here(self.work, |exec| work(exec, &mut self.engine))?;
+        self.ranks_by_level = ranks_by_level(&self.engine);
+        result
+    }
+}
+
+/// Passes each step on to the caller's observer, and notes what this rank sent in it.
+struct TrafficMeter<'a> {
+    observer: &'a mut dyn Observer,
+    counter: Arc<Mutex<Traffic>>,
+    sent: Traffic,
+    /// Of the last step among those with the fewest reductions: others also took a true residual.
+    step: Option<Traffic>,
+}
+
+impl Observer for TrafficMeter<'_> {
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        let now = self.counter.lock().map_or(self.sent, |now| *now);
+        let sent = now.since(std::mem::replace(&mut self.sent, now));
+        if progress.iteration > 0
+            && self.step.is_none_or(|least| sent.reductions <= least.reductions)
+        {
+            self.step = Some(sent);
+        }
+        self.observer.observe(progress)
     }
 
-    /// Refuses, on all ranks, a vector of the wrong length or, where asked, one that is not finite.
-    /// It also starts the threads, so that nothing later can fail on one rank alone.
-    fn check<const N: usize>(
-        &mut self,
-        vectors: [(&'static str, &[f64], bool); N],
-    ) -> Result<(), Error> {
-        let (work, rows) = (self.work(), &self.distribution);
-        rows.0.comm.together(|| {
-            for (what, v, must_be_finite) in vectors {
-                if must_be_finite || v.len() != rows.local_size() {
-                    check_vector(what, v, rows.local_size()).map_err(|mut error| {
-                        if let Error::NotFinite { row, .. } = &mut error {
-                            *row += rows.rows().start as usize;
-                        }
-                        error
-                    })?;
-                }
-            }
-            Ok(self.workers.run_here(work, drop)?)
-        })
+    fn wants_iterate(&self) -> bool {
+        self.observer.wants_iterate()
     }
 
-    fn work(&self) -> usize {
-        let own = self.prepared.matrix.own();
-        own.nonzeros() + own.height()
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.observer.estimating()
     }
 }

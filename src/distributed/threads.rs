@@ -2,15 +2,15 @@
 
 use mpi::Threading;
 
-use super::comm::Comm;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::Threads;
+use crate::team::mpi::Ranks;
 
 /// The cores that a process may run on, one bit each.
 type Mask = [u32; 32];
 
 /// The caller's wish, or else this rank's share of the cores that it may run on.
-pub(super) fn for_rank(comm: &Comm, wish: &Threads) -> Result<Threads, Error> {
+pub(super) fn for_rank(comm: &Ranks, wish: &Threads) -> Result<Threads, Error> {
     let own = allowed_cores().unwrap_or([u32::MAX; 32]);
     let node = comm.gather_on_node(own)?;
     Ok(match wish {

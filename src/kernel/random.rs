@@ -12,7 +12,6 @@ impl Random {
     }
 
     /// The same sequence, `count` numbers on.
-    #[cfg(feature = "mpi")]
     pub fn skip(self, count: u64) -> Self {
         Self(self.0.wrapping_add(STEP.wrapping_mul(count)))
     }

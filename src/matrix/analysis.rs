@@ -2,248 +2,227 @@
 
 use std::sync::Arc;
 
-use super::Transform;
+use super::diagonal::{self, scale_for};
 use super::fixed::FixedRows;
-use super::input::{MatrixRef, sort_and_sum};
+use super::input::sort_and_sum;
 use super::null_space::NullSpace;
-use super::ordering::{self, Order};
-use super::scan::{Scan, kind, scan};
+use super::placement::Placement;
+use super::scan::{Scan, kind, survey};
 use super::symmetry;
-use crate::error::{Error, check_vector};
-use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
+use super::transform::{Fixed, Transform};
+use crate::error::{Error, subject};
+use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::team::Team;
+use crate::team::rows::Rows;
 
-pub(crate) const BARELY_GROUNDED: &str = "the rows of a component sum to nearly zero, but all on \
-    one side: it is taken as regular, and the mean of x on it is sensitive to rounding";
-
-/// What the caller says about the matrix.
+/// What the caller says about the matrix. Vectors are this rank's part.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Wishes {
+pub(crate) struct MatrixOptions {
     pub mirror: bool,
     pub null_space: Vec<Arc<[f64]>>,
 }
 
-/// The working matrix is symmetric with a positive diagonal of moderate size, and well numbered.
-#[derive(Debug)]
-pub(crate) struct Analysis<'a> {
-    pub matrix: Csr<'a>,
+/// This rank's rows of a square matrix.
+pub(crate) struct Input<'a, C> {
+    pub rows: Rows<'a, C>,
+    /// Whether they are its columns instead, which only one process can give.
+    pub by_columns: bool,
+}
+
+/// The working matrix is symmetric with a positive diagonal of moderate size, and well placed.
+pub(crate) struct Analysis<'a, C> {
+    pub matrix: Rows<'a, C>,
     pub scan: Scan,
-    pub transform: Transform,
+    pub transform: Transform<C>,
+    pub null: NullSpace<C>,
+    /// A hash of where the caller's entries stand on this rank, and their number on all ranks.
+    pub pattern: u64,
+    pub nonzeros: usize,
     /// Why the matrix cannot be definite, if its diagonal shows that.
     pub defect: Option<String>,
     pub notes: Vec<String>,
 }
 
-/// `earlier` is the transform of a matrix that must have had the same pattern.
-pub(crate) fn analyse<'a>(
-    exec: Exec,
-    input: MatrixRef<'a>,
-    wishes: &Wishes,
-    earlier: Option<&Transform>,
-) -> Result<Analysis<'a>, Error> {
-    let mut notes = Vec::new();
-    let (a, found) = canonical(exec, input)?;
-    let (pattern, nonzeros) = (found.facts.pattern, a.nonzeros());
-    if earlier.is_some_and(|earlier| (earlier.pattern, earlier.n) != (pattern, a.height())) {
-        return Err(Error::PatternChanged);
-    }
-    let (mut a, mut found) = symmetric(exec, a, found, wishes.mirror, &mut notes)?;
-    let n = a.height();
-
-    let (lone, penalty) = (FixedRows::lone(&a, &found)?, FixedRows::penalty(&a, &found)?);
-    if !penalty.rows.is_empty()
-        && has_both_signs(&found)
-        && let Some(reversed) = with_penalties_reversed(&a, &penalty, ordinary_diagonal(&found))?
-    {
-        a = a.with_values(reversed);
-        found = scan(exec, &a)?;
-    }
-    let empty_rows = empty_rows(&a, &found);
-    let (low, high) = diagonal_extremes(&found);
-    let (scale, typical, defect) =
-        match of_one_sign(low, high, |d| row_with(&found, d).unwrap_or(0)) {
-            Ok((least, greatest)) => (scale_for(least, greatest), least, None),
-            Err(defect) => (1.0, 1.0, Some(defect)),
-        };
-    if scale != 1.0 || !lone.rows.is_empty() || !empty_rows.is_empty() {
-        a = rewrite(exec, &a, &found, scale, typical)?;
-        found = scan(exec, &a)?;
-    }
-
-    let order = match earlier {
-        Some(earlier) => earlier.order.clone(),
-        None if ordering::is_scattered(&a) => Some(Arc::new(ordering::breadth_first(&a)?)),
-        None => None,
-    };
-    if let Some(order) = &order {
-        a = order.matrix(exec, &a)?;
-        found.diagonal = order.vector(exec, &found.diagonal)?;
-        found.kinds = order.vector(exec, &found.kinds)?;
-    }
-    let null = match defect {
-        None => null_space(exec, &a, &found, &empty_rows, order.as_deref(), wishes)?,
-        Some(_) => NullSpace::default(),
-    };
-    let nonzeros = if wishes.mirror { a.nonzeros() } else { nonzeros };
-    let transform =
-        Transform { n, nonzeros, pattern, scale, order, lone, penalty, empty_rows, null };
-    notes.extend(transform.notes());
-    if transform.null.barely_grounded > 0 {
-        notes.push(BARELY_GROUNDED.into());
-    }
-    Ok(Analysis { matrix: a, scan: found, transform, defect, notes })
+/// What is kept from a matrix whose pattern the next one must have.
+pub(crate) struct Earlier<'a, C> {
+    pub pattern: u64,
+    pub placement: &'a Placement<C>,
 }
 
-/// A square, finite matrix by sorted rows.
-fn canonical(exec: Exec, input: MatrixRef<'_>) -> Result<(Csr<'_>, Scan), Error> {
-    let (rows, columns) = input.shape();
-    if rows != columns {
-        return Err(Error::NotSquare { rows, columns });
+pub(crate) fn analyse<'a, C: Team>(
+    exec: Exec,
+    input: Input<'a, C>,
+    options: &MatrixOptions,
+    earlier: Option<Earlier<C>>,
+) -> Result<Analysis<'a, C>, Error> {
+    let (team, mut notes) = (input.rows.team().clone(), Vec::new());
+    let (a, found) = canonical(exec, input)?;
+    let pattern = found.facts.pattern;
+    if let Some(Earlier { pattern: old, placement }) = earlier
+        && team.any(old != pattern || placement.partition().own() != a.halo.partition.own())?
+    {
+        return Err(Error::PatternChanged);
     }
-    let mut a = input.stored;
-    let mut found = scan(exec, &a)?;
+    let (mut a, mut found) = symmetric(exec, a, found, options.mirror, &mut notes)?;
+
+    let (lone, penalty) = (FixedRows::lone(&a.local, &found)?, FixedRows::penalty(&a, &found)?);
+    let empty_rows = empty_rows(&a.local, &found);
+    let own = [
+        a.local.nonzeros(),
+        lone.rows.len(),
+        lone.couplings.len(),
+        penalty.rows.len(),
+        empty_rows.len(),
+    ];
+    let [nonzeros, lone_rows, lone_couplings, penalty_rows, empty] = team.count(own)?;
+    if penalty_rows > 0
+        && let Some(reversed) = with_penalties_reversed(&a, &found, &penalty)?
+    {
+        a.local = a.local.with_values(reversed);
+        found = survey(exec, &a)?;
+    }
+    let (scale, typical, defect) = match diagonal::of_one_sign(&a.halo, &found)? {
+        Ok((least, greatest)) => (scale_for(least, greatest), least, None),
+        Err(defect) => (1.0, 1.0, Some(defect)),
+    };
+    if scale != 1.0 || lone_rows + empty > 0 {
+        a.local = rewrite(exec, &a.local, &found, scale, typical)?;
+        found = survey(exec, &a)?;
+    }
+
+    let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
+    let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement))?;
+    if !placement.is_identity() {
+        found.diagonal = placement.carry(exec, found.diagonal)?;
+        found.kinds = placement.carry(exec, found.kinds)?;
+        a.halo.extend(&mut found.diagonal)?;
+        a.halo.extend(&mut found.kinds)?;
+    }
+    let transform = Transform::new(exec, scale, placement, fixed, &empty_rows)?;
+    let mut null = NullSpace::none(&team);
+    if defect.is_none() {
+        null = NullSpace::find(&a, &found, &transform.empty_rows)?;
+        null.extend(exec, &a, supplied(exec, &transform.placement, &options.null_space)?)?;
+    }
+
+    let exponent = scale.abs().log2();
+    let columns = if lone_couplings == 0 { "" } else { ", their columns moved to b" };
+    let adjustments = [
+        (scale < 0.0).then(|| "the diagonal is negative: solved as -Ax = -b".into()),
+        (exponent != 0.0).then(|| format!("scaled the matrix by 2^{exponent} to stay in range")),
+        (lone_rows > 0)
+            .then(|| format!("rows with a lone diagonal, taken as fixed: {lone_rows}{columns}")),
+        (penalty_rows > 0).then(|| {
+            format!(
+                "penalty rows: {penalty_rows}; the tolerance also holds without their size in b"
+            )
+        }),
+        transform.placement.note().map(String::from),
+    ];
+    notes.extend(adjustments.into_iter().flatten().chain(null.notes()));
+    Ok(Analysis { matrix: a, scan: found, transform, null, pattern, nonzeros, defect, notes })
+}
+
+/// The caller's null vectors on the working rows.
+pub(crate) fn supplied<C: Team>(
+    exec: Exec,
+    placement: &Placement<C>,
+    vectors: &[Arc<[f64]>],
+) -> Result<Vec<Vec<f64>>, Error> {
+    let carry = |v: &Arc<[f64]>| {
+        placement.partition().check(subject::NULL_VECTOR, v)?;
+        placement.carry(exec, memory::collect(v.iter().copied())?)
+    };
+    vectors.iter().map(carry).collect()
+}
+
+/// A finite matrix by sorted rows.
+fn canonical<C: Team>(exec: Exec, input: Input<'_, C>) -> Result<(Rows<'_, C>, Scan), Error> {
+    let mut a = input.rows;
+    let mut found = survey(exec, &a)?;
     if !found.facts.sorted {
-        a = sort_and_sum(exec, &a)?;
-        found = scan(exec, &a)?;
+        a.local = sort_and_sum(exec, &a.local)?;
+        found = survey(exec, &a)?;
     }
     if input.by_columns && (found.facts.asymmetry != 0 || !found.facts.finite) {
-        a = a.transpose(exec)?;
-        found = scan(exec, &a)?;
+        a.local = a.local.transpose(exec)?;
+        found = survey(exec, &a)?;
     }
     // A row's sum may overflow although its entries are finite; scaling mends that.
-    for row in (0..rows).take_while(|_| !found.facts.finite) {
-        if let Some((j, value)) = a.entries(row).find(|entry| !entry.1.is_finite()) {
-            return Err(Error::NotFinite { what: "the matrix", row, column: Some(j), value });
+    for i in (0..a.local.height()).take_while(|_| !found.facts.finite) {
+        if let Some((j, value)) = a.local.entries(i).find(|entry| !entry.1.is_finite()) {
+            let [row, column] = [i, j].map(|local| a.halo.globals()(local) as usize);
+            return Err(Error::NotFinite {
+                what: subject::MATRIX,
+                row,
+                column: Some(column),
+                value,
+            });
         }
     }
     Ok((a, found))
 }
 
 /// The matrix, mirrored if need be, once it is known to be symmetric but for its lone rows.
-fn symmetric<'a>(
+fn symmetric<'a, C: Team>(
     exec: Exec,
-    a: Csr<'a>,
+    a: Rows<'a, C>,
     found: Scan,
     mirror: bool,
     notes: &mut Vec<String>,
-) -> Result<(Csr<'a>, Scan), Error> {
+) -> Result<(Rows<'a, C>, Scan), Error> {
     if found.facts.asymmetry == 0 {
         return Ok((a, found));
     }
-    if let Some(lower) = symmetry::lone_triangle(&a) {
-        notes.push(mirror_note(lower, mirror)?);
-        let a = symmetry::mirror(exec, &a, lower)?;
-        let found = scan(exec, &a)?;
-        return Ok((a, found));
+    match symmetry::lone_triangle(&a)? {
+        Some(lower) if mirror => {
+            notes.push(format!("mirrored the {} triangle", if lower { "lower" } else { "upper" }));
+            canonical(exec, Input { rows: symmetry::mirror(exec, &a, lower)?, by_columns: false })
+        }
+        Some(lower) => Err(Error::OneTriangle { lower }),
+        None => {
+            let difference = symmetry::check(exec, &a, &found)?;
+            if difference > 0.0 {
+                notes.push(format!(
+                    "the matrix is symmetric only to {difference:.0e}, and is used as it is"
+                ));
+            }
+            Ok((a, found))
+        }
     }
-    notes.extend(asymmetry_note(symmetry::check(exec, &a, &found)?));
-    Ok((a, found))
 }
 
-/// The note on a lone triangle, or its refusal.
-pub(crate) fn mirror_note(lower: bool, mirror: bool) -> Result<String, Error> {
-    let note = format!("mirrored the {} triangle", if lower { "lower" } else { "upper" });
-    if mirror { Ok(note) } else { Err(Error::OneTriangle { lower }) }
-}
-
-pub(crate) fn asymmetry_note(difference: f64) -> Option<String> {
-    (difference > 0.0)
-        .then(|| format!("the matrix is symmetric only to {difference:.0e}, and is used as it is"))
-}
-
-pub(crate) fn empty_rows(a: &Csr, found: &Scan) -> Vec<u32> {
+fn empty_rows(a: &Csr, found: &Scan) -> Vec<u32> {
     let is_empty =
         |&i: &u32| found.kinds[i as usize] == kind::LONE && found.diagonal[i as usize] == 0.0;
     let searched = if found.facts.lone_rows > 0 { a.height() } else { 0 };
     (0..searched as u32).filter(is_empty).collect()
 }
 
-pub(crate) fn has_both_signs(found: &Scan) -> bool {
-    found.facts.least_diagonal <= 0.0 && found.facts.greatest_diagonal >= 0.0
-}
-
-/// The diagonal that is least in size, which is no penalty; ∞ if no row is free.
-pub(crate) fn ordinary_diagonal(found: &Scan) -> f64 {
-    least_in_size(free_rows(found).map(|row| row.1))
-}
-
-pub(crate) fn least_in_size(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(f64::INFINITY)
-}
-
-/// The values with each penalty given the sign of `ordinary`, as is needed when +10³⁰ is put into
-/// ∇². `None` if one of the other sign is not huge.
-pub(crate) fn with_penalties_reversed(
-    a: &Csr,
+/// The values with each penalty given the sign of the ordinary diagonals, as is needed when +10³⁰
+/// is put into ∇². `None` if all have one sign, or a penalty of the other sign is not huge.
+fn with_penalties_reversed<C: Team>(
+    a: &Rows<C>,
+    found: &Scan,
     penalty: &FixedRows,
-    ordinary: f64,
-) -> Result<Option<Vec<f64>>, OutOfMemory> {
+) -> Result<Option<Vec<f64>>, Error> {
     const HUGE: f64 = 1e14;
-    let mut values = memory::collect(a.values().iter().copied())?;
-    for fixed in penalty.opposed_to(ordinary) {
+    if found.facts.least_diagonal > 0.0 || found.facts.greatest_diagonal < 0.0 {
+        return Ok(None);
+    }
+    let (team, a) = (a.team(), &a.local);
+    let (mut values, mut is_small) = (memory::collect(a.values().iter().copied())?, false);
+    for fixed in penalty.opposed_to(diagonal::least_in_size(team, found)?) {
         let i = fixed.row as usize;
-        if a.entries(i).any(|(j, value)| j != i && HUGE * value.abs() > fixed.diagonal.abs()) {
-            return Ok(None);
-        }
+        is_small |=
+            a.entries(i).any(|(j, value)| j != i && HUGE * value.abs() > fixed.diagonal.abs());
         a.span(i).filter(|&k| a.columns()[k] == fixed.row).for_each(|k| values[k] = -values[k]);
     }
-    Ok(Some(values))
-}
-
-/// The rows that are not fixed or empty, with their diagonals.
-fn free_rows(found: &Scan) -> impl Iterator<Item = (usize, f64)> {
-    let counts = |&(i, diagonal): &(usize, f64)| {
-        found.kinds[i] != kind::LONE || found.facts.is_diagonal() && diagonal != 0.0
-    };
-    found.diagonal.iter().copied().enumerate().filter(counts)
-}
-
-/// The least and greatest diagonal of those rows; ∞ and −∞ if there are none.
-pub(crate) fn diagonal_extremes(found: &Scan) -> (f64, f64) {
-    let known = (found.facts.least_diagonal, found.facts.greatest_diagonal);
-    if !found.facts.is_diagonal() {
-        return known;
-    }
-    free_rows(found).fold(known, |(low, high), (_, d)| (low.min(d), high.max(d)))
-}
-
-/// The first of those rows that has this diagonal.
-pub(crate) fn row_with(found: &Scan, diagonal: f64) -> Option<usize> {
-    free_rows(found).find(|row| row.1 == diagonal).map(|row| row.0)
-}
-
-/// The extremes as the least and the greatest in size, if they have one sign.
-pub(crate) fn of_one_sign(
-    low: f64,
-    high: f64,
-    row_with: impl Fn(f64) -> usize,
-) -> Result<(f64, f64), String> {
-    let row_of = |diagonal: f64| row_with(diagonal) + 1;
-    match (low, high) {
-        _ if low > high => Ok((1.0, 1.0)),
-        _ if low > 0.0 => Ok((low, high)),
-        _ if high < 0.0 => Ok((high, low)),
-        _ if low == 0.0 || high == 0.0 => Err(format!(
-            "the matrix is indefinite: row {} has a zero diagonal beside other entries",
-            row_of(0.0)
-        )),
-        _ => Err(format!(
-            "the matrix is indefinite: its diagonal is {low:e} in row {} and {high:e} in row {}",
-            row_of(low),
-            row_of(high)
-        )),
-    }
-}
-
-/// The signed power of two that makes the diagonal positive and keeps squares in range. Scaling by
-/// it changes no digit of any result, so a matrix of moderate size is spared the copy.
-pub(crate) fn scale_for(least: f64, greatest: f64) -> f64 {
-    let middle = least.abs().sqrt() * greatest.abs().sqrt();
-    let scale = if (1e-30..1e30).contains(&middle) { 1.0 } else { vector::unit_scale(middle) };
-    scale.copysign(least)
+    Ok((!team.any(is_small)?).then_some(values))
 }
 
 /// `scale`·A with each lone or empty row cut loose: `typical` on its diagonal, zeros in its column.
-pub(crate) fn rewrite(
+fn rewrite(
     exec: Exec,
     a: &Csr,
     found: &Scan,
@@ -263,27 +242,4 @@ pub(crate) fn rewrite(
             (*column, *scaled) = (j as u32, if is_loose(j) { 0.0 } else { scale * value });
         }
     })
-}
-
-fn null_space(
-    exec: Exec,
-    a: &Csr,
-    found: &Scan,
-    empty_rows: &[u32],
-    order: Option<&Order>,
-    wishes: &Wishes,
-) -> Result<NullSpace, Error> {
-    let renumbered = |&i: &u32| order.map_or(i, |order| order.new_of_old[i as usize]);
-    let mut null =
-        NullSpace::find(a, found, &empty_rows.iter().map(renumbered).collect::<Vec<_>>())?;
-    let mut supplied = Vec::new();
-    for v in &wishes.null_space {
-        check_vector("a null space vector", v, a.height())?;
-        supplied.push(match order {
-            Some(order) => order.vector(exec, v)?,
-            None => memory::collect(v.iter().copied())?,
-        });
-    }
-    null.extend(exec, a, supplied)?;
-    Ok(null)
 }

@@ -1,10 +1,14 @@
 //! Rows that impose a Dirichlet value, by a lone diagonal or by a penalty.
 //!
-//! With g holding bᵢ/aᵢᵢ on those rows, the solver finds x − g from b − Ag. That right-hand side
-//! has the size of the interior equations, so the residual test speaks of the interior.
+//! Such a row says that xᵢ is bᵢ/aᵢᵢ. The solver moves these known values to the right-hand side
+//! and solves for the rest. Otherwise a large bᵢ would dominate ‖b‖, and the tolerance would say
+//! nothing of the interior.
 
 use super::scan::{DOMINANCE, Scan, kind};
+use crate::error::Error;
 use crate::kernel::{Csr, OutOfMemory, memory};
+use crate::team::Team;
+use crate::team::rows::Rows;
 
 /// A fixed row and its diagonal, as the caller gave it.
 #[derive(Clone, Copy, Debug)]
@@ -40,19 +44,11 @@ impl FixedRows {
     }
 
     /// Rows whose diagonal is far above both the rest of the row and the least diagonal.
-    pub fn penalty(a: &Csr, scan: &Scan) -> Result<Self, OutOfMemory> {
-        Self::marked(a, scan, &Self::penalty_marks(a, scan)?)
-    }
-
-    /// `marks` is 1 for a fixed row and covers every column, or is empty if there is none.
-    pub fn marked(a: &Csr, scan: &Scan, marks: &[u8]) -> Result<Self, OutOfMemory> {
-        if marks.is_empty() { Ok(Self::default()) } else { Self::find(a, scan, |i| marks[i] == 1) }
-    }
-
-    pub fn penalty_marks(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
+    pub fn penalty<C: Team>(rows: &Rows<C>, scan: &Scan) -> Result<Self, Error> {
         if scan.facts.dominant_rows == 0 {
-            return Ok(Vec::new());
+            return Ok(Self::default());
         }
+        let a = &rows.local;
         let least = scan.facts.least_diagonal.abs().min(scan.facts.greatest_diagonal.abs());
         let is_high = |i: usize| scan.diagonal[i].abs() >= 0.1 * DOMINANCE * least;
         // A row in larger units dominates too, but then its couplings swamp its neighbours.
@@ -64,7 +60,9 @@ impl FixedRows {
             };
             scan.kinds[i] == kind::DOMINANT && is_high(i) && !a.entries(i).any(swamps)
         };
-        memory::collect((0..a.height()).map(|i| is_penalty(i).into()))
+        let mut marks = memory::collect((0..a.height()).map(|i| u8::from(is_penalty(i))))?;
+        rows.halo.extend(&mut marks)?;
+        Ok(Self::find(a, scan, |i| marks[i] == 1)?)
     }
 
     /// The rows whose diagonal does not have the sign of `value`.

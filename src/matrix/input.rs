@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Deref;
 
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, memory};
 
 /// A matrix as a solver reads it: borrowed where the caller's arrays have the right types.

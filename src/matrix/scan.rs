@@ -1,6 +1,9 @@
 //! One parallel pass that learns all that can be learnt from each row on its own.
 
+use crate::error::Error;
 use crate::kernel::{BLOCK, Csr, Exec, OutOfMemory, memory};
+use crate::team::Team;
+use crate::team::rows::Rows;
 
 /// How a row's diagonal compares with the rest of it. A `u8`, so that a vector of them is cheap.
 pub(crate) mod kind {
@@ -23,11 +26,11 @@ pub(crate) const BALANCE: f64 = 3e-6;
 pub(crate) struct Facts {
     /// Whether each row's columns rise strictly. The other facts hold only if they do.
     pub sorted: bool,
-    /// Whether every row's sum of magnitudes is finite.
+    /// Whether the sum of magnitudes is finite in every row of this rank.
     pub finite: bool,
     /// A hash of the lower triangle minus that of the upper: zero if they agree to the bit.
     pub asymmetry: u64,
-    /// A hash of where the entries stand.
+    /// A hash of where this rank's entries stand.
     pub pattern: u64,
     pub rows: usize,
     pub lone_rows: usize,
@@ -46,7 +49,7 @@ pub(crate) struct Facts {
 }
 
 impl Facts {
-    pub const EMPTY: Self = Self {
+    const EMPTY: Self = Self {
         sorted: true,
         finite: true,
         asymmetry: 0,
@@ -73,7 +76,7 @@ impl Facts {
         self.overweight > 1e-3 * self.rows as f64
     }
 
-    pub fn merge(self, other: Self) -> Self {
+    fn merge(self, other: Self) -> Self {
         Self {
             sorted: self.sorted & other.sorted,
             finite: self.finite & other.finite,
@@ -93,7 +96,7 @@ impl Facts {
     }
 }
 
-/// The diagonal and the [`kind`] of each row, and the facts of the whole.
+/// The diagonal and the [`kind`] of the rank's rows and ghosts, and the facts of the whole matrix.
 #[derive(Debug)]
 pub(crate) struct Scan {
     pub diagonal: Vec<f64>,
@@ -101,7 +104,48 @@ pub(crate) struct Scan {
     pub facts: Facts,
 }
 
-pub(crate) fn scan(exec: Exec, a: &Csr) -> Result<Scan, OutOfMemory> {
+pub(crate) fn survey<C: Team>(exec: Exec, a: &Rows<C>) -> Result<Scan, Error> {
+    let Scan { mut diagonal, mut kinds, facts: mut own } = scan(exec, &a.local)?;
+    a.halo.extend(&mut diagonal)?;
+    a.halo.extend(&mut kinds)?;
+    // A pair within the rank has cancelled already. One that crosses can do so only by the global
+    // indices, and only in the sum over all ranks.
+    let (team, global) = (a.team(), a.halo.globals());
+    for entry in a.crossings()? {
+        let (i, j, bits) = (global(entry.row), global(entry.column), entry.value.to_bits());
+        let place = scramble(scramble(i.min(j)) ^ i.max(j));
+        let skew = skew_hash(place, u64::from(j > i).wrapping_neg(), bits);
+        let (counted, upper) = place_hash(entry.row as u64, entry.column as u64);
+        own.asymmetry =
+            own.asymmetry.wrapping_add(skew).wrapping_sub(skew_hash(counted, upper, bits));
+        own.pattern = own.pattern.wrapping_add(place);
+    }
+    let asymmetry = team.gather(own.asymmetry)?.into_iter().fold(0, u64::wrapping_add);
+    let counts =
+        [own.rows, own.lone_rows, own.dominant_rows, own.balanced_rows, (!own.sorted).into()];
+    let [rows, lone_rows, dominant_rows, balanced_rows, unsorted] = team.count(counts)?;
+    let [coupling, signed_coupling, overweight] =
+        team.sum([own.coupling, own.signed_coupling, own.overweight]);
+    let facts = Facts {
+        sorted: unsorted == 0,
+        asymmetry,
+        rows,
+        lone_rows,
+        dominant_rows,
+        balanced_rows,
+        least_diagonal: team.least(own.least_diagonal),
+        greatest_diagonal: team.greatest(own.greatest_diagonal),
+        radius: team.greatest(own.radius),
+        coupling,
+        signed_coupling,
+        overweight,
+        ..own
+    };
+    Ok(Scan { diagonal, kinds, facts })
+}
+
+/// This rank's rows alone.
+fn scan(exec: Exec, a: &Csr) -> Result<Scan, OutOfMemory> {
     let mut diagonal = memory::zeroed(a.height())?;
     let mut kinds = memory::zeroed(a.height())?;
     let block = |rows: std::ops::Range<usize>, (diagonal, kinds): (&mut [f64], &mut [u8])| {
@@ -132,8 +176,8 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
         size += f64::from_bits(off).abs();
 
         let (place, upper) = place_hash(i, j);
-        facts.pattern = facts.pattern.wrapping_add(place.wrapping_add(place & upper));
-        facts.asymmetry = facts.asymmetry.wrapping_add(skew_hash(i, j, off));
+        facts.pattern = facts.pattern.wrapping_add(place ^ (upper & place.rotate_left(23)));
+        facts.asymmetry = facts.asymmetry.wrapping_add(skew_hash(place, upper, off));
     }
     let diagonal = f64::from_bits(diagonal);
     facts.finite &= (size + diagonal).is_finite();
@@ -160,20 +204,26 @@ fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) ->
 /// A hash that (i, j) shares with (j, i), and a mask of ones above the diagonal.
 #[inline(always)]
 fn place_hash(i: u64, j: u64) -> (u64, u64) {
-    let place = mix((i.min(j) << 32 | i.max(j)) ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
-    (place, u64::from(j > i).wrapping_neg())
+    (scramble(i.min(j) << 32 | i.max(j)), u64::from(j > i).wrapping_neg())
 }
 
 /// What an entry with these bits adds to [`Facts::asymmetry`]; its mirror image takes it away.
 #[inline(always)]
-pub(crate) fn skew_hash(i: u64, j: u64, bits: u64) -> u64 {
-    let (place, upper) = place_hash(i, j);
+fn skew_hash(place: u64, upper: u64, bits: u64) -> u64 {
     (mix(place, bits) ^ upper).wrapping_sub(upper)
+}
+
+/// Hashes are added up, so they must be far from linear in the key. One product is nearly linear,
+/// and so is followed by a product of two factors that both depend on the key.
+#[inline(always)]
+fn scramble(key: u64) -> u64 {
+    let once = mix(key ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
+    mix(once, once.rotate_left(32) ^ 0xa409_3822_299f_31d0)
 }
 
 /// The two halves of a 128-bit product, folded. Zero if either factor is.
 #[inline(always)]
-pub(crate) fn mix(a: u64, b: u64) -> u64 {
+fn mix(a: u64, b: u64) -> u64 {
     let product = u128::from(a) * u128::from(b);
     (product >> 64) as u64 ^ product as u64
 }

@@ -1,30 +1,60 @@
 //! Carrying vectors between the caller's system Ax = b and the working system Wy = c.
 //!
-//! W is `scale`·A, renumbered and with its lone rows cut loose. With g the values of the fixed
-//! rows, c is b − Ag without its part in the null space, scaled to unit size, and x is g plus y
-//! scaled back.
+//! W is `scale`·A, with its lone rows cut loose and its rows placed for locality. The values g of
+//! the fixed rows are known from b. So c is b − Ag, without its part in the null space and scaled
+//! to unit size, and x is g plus y scaled back.
 
 use std::sync::Arc;
 
+use super::action::Action;
 use super::fixed::{FixedRow, FixedRows};
 use super::null_space::NullSpace;
-use super::ordering::Order;
-use crate::kernel::{Exec, Layout, vector};
+use super::placement::Placement;
+use crate::error::{Error, subject};
+use crate::kernel::{Exec, memory, vector};
+use crate::team::Team;
+use crate::team::halo::{Buffers, Halo};
+use crate::team::partition::Partition;
 
-/// All that the analysis adjusted. Fixed and empty rows are in the caller's numbering, and the
-/// null space in the working one.
-#[derive(Debug)]
-pub(crate) struct Transform {
-    pub n: usize,
-    /// Entries of the caller's matrix, and a hash of their places.
-    pub nonzeros: usize,
-    pub pattern: u64,
+pub(crate) struct Transform<C> {
     pub scale: f64,
-    pub order: Option<Arc<Order>>,
-    pub lone: FixedRows,
-    pub penalty: FixedRows,
+    pub placement: Placement<C>,
+    /// `None` unless some rank has fixed rows.
+    fixed: Option<Fixed<C>>,
+    /// This rank's working rows that are lone, penalised or empty.
+    pub lone_rows: Vec<u32>,
+    pub penalty_rows: Vec<u32>,
     pub empty_rows: Vec<u32>,
-    pub null: NullSpace,
+    /// Whether any rank has empty rows.
+    has_empty: bool,
+}
+
+/// The fixed rows, in the caller's numbering.
+pub(super) struct Fixed<C> {
+    lone: FixedRows,
+    penalty: FixedRows,
+    /// Whether any rank has a penalty.
+    has_penalty: bool,
+    /// The halo of the caller's rows, which holds the columns of other ranks' fixed rows.
+    halo: Arc<Halo<C>>,
+    buffers: Buffers<f64>,
+    /// Room for a vector on the caller's rows.
+    spare: Vec<f64>,
+}
+
+impl<C: Team> Fixed<C> {
+    pub fn new(
+        lone: FixedRows,
+        penalty: FixedRows,
+        halo: Arc<Halo<C>>,
+    ) -> Result<Option<Self>, Error> {
+        let [lone_rows, penalty_rows] = halo.team().count([lone.rows.len(), penalty.rows.len()])?;
+        if lone_rows + penalty_rows == 0 {
+            return Ok(None);
+        }
+        let (buffers, spare) = (halo.buffers()?, memory::zeroed(halo.partition.own_len())?);
+        Ok(Some(Self { lone, penalty, has_penalty: penalty_rows > 0, halo, buffers, spare }))
+    }
 }
 
 /// What loading a right-hand side found.
@@ -38,190 +68,166 @@ pub(crate) struct Loaded {
     pub net_source: f64,
 }
 
-impl Transform {
-    /// Where the caller's row stands in the working system.
-    pub fn place(&self, row: u32) -> usize {
-        self.order.as_ref().map_or(row, |order| order.new_of_old[row as usize]) as usize
+impl<C: Team> Transform<C> {
+    /// The transform of an operator, which at most scales.
+    pub fn identity(partition: Partition<C>) -> Self {
+        let [lone_rows, penalty_rows, empty_rows] = Default::default();
+        let placement = Placement::identity(partition);
+        Self {
+            scale: 1.0,
+            placement,
+            fixed: None,
+            lone_rows,
+            penalty_rows,
+            empty_rows,
+            has_empty: false,
+        }
     }
 
-    fn fixed_rows(&self) -> impl Iterator<Item = &FixedRow> {
-        self.lone.rows.iter().chain(&self.penalty.rows)
+    pub(super) fn new(
+        exec: Exec,
+        scale: f64,
+        placement: Placement<C>,
+        fixed: Option<Fixed<C>>,
+        empty_rows: &[u32],
+    ) -> Result<Self, Error> {
+        let placed =
+            |rows: &[FixedRow]| placement.rows_among(exec, rows.iter().map(|fixed| fixed.row));
+        let (lone_rows, penalty_rows) = match &fixed {
+            Some(fixed) => (placed(&fixed.lone.rows)?, placed(&fixed.penalty.rows)?),
+            None => Default::default(),
+        };
+        let empty_rows = placement.rows_among(exec, empty_rows.iter().copied())?;
+        let has_empty = placement.partition().team.any(!empty_rows.is_empty())?;
+        Ok(Self { scale, placement, fixed, lone_rows, penalty_rows, empty_rows, has_empty })
     }
 
-    /// Whether the working residual is more than a scaled and renumbered b − Ax.
-    pub fn changes_residual(&self) -> bool {
-        self.fixed_rows().next().is_some() || self.null.dimension() > 0
+    pub fn team(&self) -> &C {
+        &self.placement.partition().team
     }
 
-    /// Whether a preconditioner made under `other` treats the same rows as special.
+    /// Whether the working matrix is the caller's, on every rank.
+    pub fn is_identity(&self) -> bool {
+        self.scale == 1.0 && self.placement.is_identity() && !self.has_fixed() && !self.has_empty
+    }
+
+    /// Refuses a bad b or x on all ranks. Returns whether x is a first guess other than zero.
+    pub fn check_system(
+        &self,
+        exec: Exec,
+        b: &[f64],
+        x: &[f64],
+        from_x: bool,
+    ) -> Result<bool, Error> {
+        let rows = self.placement.partition();
+        let largest = if from_x { vector::max_abs(exec, x) } else { 0.0 };
+        rows.team.together(|| {
+            if b.len() != rows.own_len() || !vector::max_abs(exec, b).is_finite() {
+                rows.check(subject::RHS, b)?;
+            }
+            if x.len() != rows.own_len() || !largest.is_finite() {
+                rows.check(if from_x { subject::GUESS } else { subject::X }, x)?;
+            }
+            Ok(())
+        })?;
+        Ok(rows.team.greatest(largest) > 0.0)
+    }
+
+    /// Whether any rank has fixed rows.
+    pub fn has_fixed(&self) -> bool {
+        self.fixed.is_some()
+    }
+
+    /// Whether any rank has penalty rows.
+    pub fn has_penalty(&self) -> bool {
+        self.fixed.as_ref().is_some_and(|fixed| fixed.has_penalty)
+    }
+
+    /// This rank's rows with a lone diagonal, as the caller gave them.
+    pub fn lone(&self) -> &[FixedRow] {
+        self.fixed.as_ref().map_or(&[], |fixed| &fixed.lone.rows)
+    }
+
+    /// Whether a preconditioner made under `other` treats the same rows of this rank as special.
     pub fn is_like(&self, other: &Self) -> bool {
-        self.null.dimension() == other.null.dimension()
-            && self.fixed_rows().map(|f| f.row).eq(other.fixed_rows().map(|f| f.row))
-    }
-
-    /// out = factor·v in the working numbering.
-    pub fn gather(&self, exec: Exec, v: &[f64], factor: f64, out: &mut [f64]) {
-        permute(exec, self.order.as_ref().map(|order| &order.old_of_new[..]), v, factor, out);
-    }
-
-    /// out = factor·v in the caller's numbering.
-    pub fn scatter(&self, exec: Exec, v: &[f64], factor: f64, out: &mut [f64]) {
-        permute(exec, self.order.as_ref().map(|order| &order.new_of_old[..]), v, factor, out);
+        (&self.lone_rows, &self.penalty_rows) == (&other.lone_rows, &other.penalty_rows)
     }
 
     /// Forms c from b.
-    pub fn load(&mut self, exec: Exec, b: &[f64], c: &mut [f64]) -> Loaded {
-        let scale;
-        if self.fixed_rows().next().is_some() {
-            self.gather(exec, b, 1.0, c);
-            self.fixed_rows().for_each(|fixed| c[self.place(fixed.row)] = 0.0);
-            for entry in self.lone.couplings.iter().chain(&self.penalty.couplings) {
-                let value = b[entry.column as usize] / entry.column_diagonal;
-                c[self.place(entry.row)] -= entry.value * value;
+    pub fn load(
+        &mut self,
+        exec: Exec,
+        null: &mut NullSpace<C>,
+        b: &[f64],
+        c: &mut [f64],
+    ) -> Loaded {
+        let team = self.team().clone();
+        let mut adjusted = b;
+        if let Some(Fixed { lone, penalty, halo, buffers, spare, .. }) = &mut self.fixed {
+            halo.exchange(buffers, |i| b[i], || vector::copy(exec, spare, b));
+            lone.rows.iter().chain(&penalty.rows).for_each(|fixed| spare[fixed.row as usize] = 0.0);
+            for entry in lone.couplings.iter().chain(&penalty.couplings) {
+                let value = buffers.get(b, entry.column) / entry.column_diagonal;
+                spare[entry.row as usize] -= entry.value * value;
             }
-            let largest = vector::max_abs(exec, c);
-            scale =
-                vector::unit_scale(if largest == 0.0 { vector::max_abs(exec, b) } else { largest });
-            vector::map(exec, c, move |c| scale * c);
-        } else {
-            scale = vector::unit_scale(vector::max_abs(exec, b));
-            self.gather(exec, b, scale, c);
+            adjusted = spare;
         }
-        let net_source = self.null.project_fully(exec, c);
-        let working = vector::norm(exec, c);
-        let given = if self.changes_residual() { scaled_norm(exec, b, scale) } else { working };
+        let largest = team.max_abs(exec, adjusted);
+        let scale =
+            vector::unit_scale(if largest == 0.0 { team.max_abs(exec, b) } else { largest });
+        self.placement.gather(exec, adjusted, scale, c);
+        let (net_source, working) = (null.project_fully(exec, c), team.norm(exec, c));
+        let is_adjusted = self.has_fixed() || null.dimension() > 0;
+        let given = if is_adjusted { team.scaled_norm(exec, b, scale) } else { working };
         Loaded { scale, given, working, net_source }
     }
 
-    /// Forms y from the caller's first guess. `scratch` is overwritten.
-    pub fn load_guess(
-        &self,
-        exec: Exec,
-        (w, c): (&Layout, &[f64]),
-        loaded: &Loaded,
-        guess: &[f64],
-        (y, scratch): (&mut [f64], &mut [f64]),
-    ) {
-        self.gather(exec, guess, loaded.scale / self.scale, y);
-        self.fixed_rows().for_each(|fixed| y[self.place(fixed.row)] = 0.0);
-        // A penalty would magnify the least error of the guess, so its rows are solved afresh.
-        if !self.penalty.rows.is_empty() {
-            w.residual(exec, c, y, scratch);
-            for fixed in &self.penalty.rows {
-                let i = self.place(fixed.row);
-                y[i] = scratch[i] / (self.scale * fixed.diagonal).abs();
-            }
-        }
+    /// Forms y from the caller's x, with zeros on the fixed rows.
+    pub fn load_guess(&mut self, exec: Exec, loaded: &Loaded, x: &[f64], y: &mut [f64]) {
+        self.placement.gather(exec, x, loaded.scale / self.scale, y);
+        self.lone_rows.iter().chain(&self.penalty_rows).for_each(|&i| y[i as usize] = 0.0);
     }
 
     /// Forms x from y.
-    pub fn store(&self, exec: Exec, b: &[f64], loaded: &Loaded, y: &[f64], x: &mut [f64]) {
-        self.scatter(exec, y, self.scale / loaded.scale, x);
+    pub fn store(&mut self, exec: Exec, b: &[f64], loaded: &Loaded, y: &[f64], x: &mut [f64]) {
+        self.placement.scatter(exec, y, self.scale / loaded.scale, x);
+        let Some(Fixed { lone, penalty, .. }) = &self.fixed else { return };
         let value = |fixed: &FixedRow| b[fixed.row as usize] / fixed.diagonal;
-        self.lone.rows.iter().for_each(|fixed| x[fixed.row as usize] = value(fixed));
-        self.reversed_penalties().for_each(|fixed| x[fixed.row as usize] *= -1.0);
-        self.penalty.rows.iter().for_each(|fixed| x[fixed.row as usize] += value(fixed));
+        lone.rows.iter().for_each(|fixed| x[fixed.row as usize] = value(fixed));
+        // A penalty whose sign was reversed holds in W with the opposite y, which is too small for
+        // any other row to notice.
+        penalty.opposed_to(self.scale).for_each(|fixed| x[fixed.row as usize] *= -1.0);
+        penalty.rows.iter().for_each(|fixed| x[fixed.row as usize] += value(fixed));
     }
 
-    /// ‖b − Ax‖/‖b‖ from the caller's own b and x, with both projected off the null space if
-    /// `projected`. The three vectors are overwritten.
-    pub fn relative_residual(
+    /// out = factor·Ax on the working rows, from the caller's A and x. `scratch` is overwritten.
+    pub fn multiply(
         &mut self,
         exec: Exec,
-        w: &Layout,
-        (b, x): (&[f64], &[f64]),
-        projected: bool,
-        [c, y, r]: [&mut [f64]; 3],
-    ) -> f64 {
-        let scale = vector::unit_scale(vector::max_abs(exec, b));
-        self.gather(exec, b, scale, c);
-        if projected {
-            self.null.project_fully(exec, c);
-        }
-        self.gather(exec, x, scale / self.scale, y);
-        w.residual(exec, c, y, r);
-        for entry in &self.lone.couplings {
-            r[self.place(entry.row)] -= entry.value * x[entry.column as usize] * scale;
-        }
-        for fixed in &self.lone.rows {
-            let i = fixed.row as usize;
-            r[self.place(fixed.row)] = (b[i] - fixed.diagonal * x[i]) * scale;
-        }
-        for fixed in self.reversed_penalties() {
-            r[self.place(fixed.row)] -= 2.0 * (fixed.diagonal * x[fixed.row as usize] * scale);
-        }
-        self.empty_rows.iter().for_each(|&row| r[self.place(row)] = c[self.place(row)]);
-        let residual = vector::norm(exec, r);
-        if residual == 0.0 { 0.0 } else { residual / vector::norm(exec, c) }
-    }
-
-    /// The penalty rows whose diagonal has the other sign in W. Such a row holds in W with the
-    /// opposite y, which is too small for any other row to notice.
-    pub fn reversed_penalties(&self) -> impl Iterator<Item = &FixedRow> {
-        self.penalty.opposed_to(self.scale)
-    }
-
-    /// What was adjusted, in words.
-    pub fn notes(&self) -> impl Iterator<Item = String> {
-        let (components, dimension) = (self.null.components(), self.null.dimension());
-        let adjustments = Adjustments {
-            scale: self.scale,
-            lone_rows: self.lone.rows.len(),
-            lone_couplings: self.lone.couplings.len(),
-            penalty_rows: self.penalty.rows.len(),
-            components,
+        w: &mut dyn Action,
+        factor: f64,
+        x: &[f64],
+        scratch: &mut [f64],
+        out: &mut [f64],
+    ) {
+        self.placement.gather(exec, x, factor / self.scale, scratch);
+        w.multiply(exec, scratch, out);
+        // Set-up has rewritten these rows, and cut their columns out.
+        self.empty_rows.iter().for_each(|&i| out[i as usize] = 0.0);
+        let Some(Fixed { lone, penalty, halo, buffers, spare, .. }) = &mut self.fixed else {
+            return;
         };
-        let more = [
-            (dimension > components).then(|| "x is orthogonal to the supplied null space".into()),
-            self.order.as_ref().map(|_| RENUMBERED.into()),
-        ];
-        adjustments.notes().chain(more.into_iter().flatten())
-    }
-}
-
-pub(crate) const RENUMBERED: &str = "renumbered the unknowns internally, for locality";
-
-/// How much the analysis adjusted.
-pub(crate) struct Adjustments {
-    pub scale: f64,
-    pub lone_rows: usize,
-    pub lone_couplings: usize,
-    pub penalty_rows: usize,
-    pub components: usize,
-}
-
-impl Adjustments {
-    pub fn notes(self) -> impl Iterator<Item = String> {
-        let Self { lone_rows: lone, penalty_rows: penalty, components, .. } = self;
-        let exponent = self.scale.abs().log2();
-        let columns = if self.lone_couplings == 0 { "" } else { ", their columns moved to b" };
-        [
-            (self.scale < 0.0).then(|| "the diagonal is negative: solved as -Ax = -b".into()),
-            (exponent != 0.0)
-                .then(|| format!("scaled the matrix by 2^{exponent} to stay in range")),
-            (lone > 0)
-                .then(|| format!("rows with a lone diagonal, taken as fixed: {lone}{columns}")),
-            (penalty > 0).then(|| {
-                format!("penalty rows: {penalty}; the tolerance also holds without their size in b")
-            }),
-            (components > 0).then(|| {
-                format!("singular components, on each of which x has zero mean: {components}")
-            }),
-        ]
-        .into_iter()
-        .flatten()
-    }
-}
-
-/// ‖scale·v‖, even where ‖v‖ itself would overflow.
-fn scaled_norm(exec: Exec, v: &[f64], scale: f64) -> f64 {
-    let own = vector::unit_scale(vector::max_abs(exec, v));
-    vector::scaled_squares(exec, v, own).sqrt() * (scale / own)
-}
-
-fn permute(exec: Exec, sources: Option<&[u32]>, v: &[f64], factor: f64, out: &mut [f64]) {
-    match sources {
-        Some(sources) => vector::update(exec, out, sources, move |_, i| factor * v[i as usize]),
-        None => vector::update(exec, out, v, move |_, v| factor * v),
+        self.placement.scatter(exec, out, 1.0, spare);
+        halo.exchange(buffers, |i| x[i], || ());
+        for entry in &lone.couplings {
+            spare[entry.row as usize] += entry.value * buffers.get(x, entry.column) * factor;
+        }
+        for &FixedRow { row, diagonal } in &lone.rows {
+            spare[row as usize] = diagonal * x[row as usize] * factor;
+        }
+        for &FixedRow { row, diagonal } in penalty.opposed_to(self.scale) {
+            spare[row as usize] += 2.0 * (diagonal * x[row as usize] * factor);
+        }
+        self.placement.gather(exec, spare, 1.0, out);
     }
 }

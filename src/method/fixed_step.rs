@@ -2,8 +2,9 @@
 //!
 //! Each step multiplies the A-norm error by at most (κ − 1)/(κ + 1).
 
+use super::seams::{System, Vectors};
+use super::status::Breakdown;
 use super::tuned::{Interval, Scheme};
-use super::{Breakdown, System, Vectors};
 
 #[derive(Debug)]
 pub(crate) struct FixedStep;

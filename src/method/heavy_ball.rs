@@ -3,8 +3,9 @@
 //! With γ = (√κ − 1)/(√κ + 1) and μ = 4/(√L + √α)², the A-norm error after k steps is at most
 //! (1 + k(1 + γ))γᵏ of the first.
 
+use super::seams::{System, Vectors};
+use super::status::Breakdown;
 use super::tuned::{Interval, Scheme};
-use super::{Breakdown, System, Vectors};
 
 #[derive(Debug)]
 pub(crate) struct HeavyBall;

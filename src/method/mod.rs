@@ -1,7 +1,7 @@
 //! The iterations, one a file, and the stop rule that they share.
 //!
-//! A method sees its system through three seams: an [`Operator`], a [`Preconditioner`] and a way to
-//! [`Sum`](seams::Sum). So one loop serves a stored matrix, a matrix-free operator and distributed rows.
+//! A method sees its system through two seams, an [`Operator`] and a [`Preconditioner`]. So one
+//! loop serves a stored matrix, a matrix-free operator and distributed rows.
 
 mod cg;
 mod fixed_step;
@@ -11,6 +11,7 @@ mod nesterov;
 pub(crate) mod probe;
 mod run;
 mod seams;
+pub(crate) mod status;
 mod steepest_descent;
 mod tuned;
 
@@ -18,10 +19,7 @@ pub(crate) use cg::ConjugateGradient;
 pub(crate) use fixed_step::FixedStep;
 pub(crate) use heavy_ball::HeavyBall;
 pub(crate) use nesterov::Nesterov;
-pub use run::Status;
-pub(crate) use run::{Ending, Goal, Run, Watch};
-#[cfg(feature = "mpi")]
-pub(crate) use seams::Sum;
-pub(crate) use seams::{Breakdown, Iteration, Local, Operator, Preconditioner, System, Vectors};
+pub(crate) use run::{Goal, Run, Watch};
+pub(crate) use seams::{Iteration, Operator, Preconditioner, System, Vectors};
 pub(crate) use steepest_descent::SteepestDescent;
 pub(crate) use tuned::{Interval, Tuned};

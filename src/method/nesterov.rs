@@ -6,8 +6,9 @@
 //! Since z is affine, z(v) = z + γ(z − z⁻), and the move d = x⁺ − x has Ld = (1 + γ)z − γ(z⁻ − Ld⁻).
 //! So p holds z − Ld between steps, and neither v nor x⁻ is stored.
 
+use super::seams::{System, Vectors};
+use super::status::Breakdown;
 use super::tuned::{Interval, Scheme};
-use super::{Breakdown, System, Vectors};
 
 #[derive(Debug)]
 pub(crate) struct Nesterov;

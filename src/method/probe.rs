@@ -5,7 +5,8 @@
 //! whose eigenvector the first vector had a fair weight.
 
 use super::lanczos::Tridiagonal;
-use super::{Breakdown, System, Vectors};
+use super::seams::{System, Vectors};
+use super::status::Breakdown;
 use crate::kernel::random::Random;
 use crate::kernel::vector;
 
@@ -49,9 +50,9 @@ impl Probe {
         Self { lanczos: Tridiagonal::new(most_steps), last_ends: None }
     }
 
-    /// Writes the usual first vector.
-    pub fn randomise(r: &mut [f64]) {
-        let mut random = Random::new(SEED);
+    /// Writes the usual first vector, from `first_row` on.
+    pub fn randomise(r: &mut [f64], first_row: u64) {
+        let mut random = Random::new(SEED).skip(first_row);
         r.fill_with(|| random.signed());
     }
 

@@ -2,72 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::{Breakdown, Iteration, System, Vectors};
+use super::seams::{Iteration, System, Vectors};
+use super::status::{Breakdown, Ending};
 use crate::kernel::{Exec, vector};
-
-/// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Status {
-    /// A freshly computed ‖b − Ax‖₂ is at most max(rtol·‖b‖₂, atol).
-    Converged,
-    /// The limit on steps came first.
-    MaxIterations,
-    /// Rounding stops the true residual from falling to the tolerance.
-    AccuracyLimit,
-    /// The matrix or the preconditioner is indefinite.
-    NotPositiveDefinite,
-    /// The matrix is singular and b has a part that no x can produce.
-    Inconsistent,
-    /// The residual grew without bound, or a NaN appeared.
-    Diverged,
-    /// The observer stopped the run.
-    Interrupted,
-}
-
-impl Status {
-    /// The name in reports: `converged`, `max_iterations`, `accuracy_limit` and so on.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Converged => "converged",
-            Self::MaxIterations => "max_iterations",
-            Self::AccuracyLimit => "accuracy_limit",
-            Self::NotPositiveDefinite => "not_positive_definite",
-            Self::Inconsistent => "inconsistent",
-            Self::Diverged => "diverged",
-            Self::Interrupted => "interrupted",
-        }
-    }
-}
-
-impl std::fmt::Display for Status {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-/// How a run ended, in more detail than its status.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
-    Converged,
-    OutOfSteps,
-    Stalled,
-    Interrupted,
-    Broke(Breakdown),
-}
-
-impl Ending {
-    pub fn status(self) -> Status {
-        match self {
-            Self::Converged => Status::Converged,
-            Self::OutOfSteps => Status::MaxIterations,
-            Self::Stalled => Status::AccuracyLimit,
-            Self::Interrupted => Status::Interrupted,
-            Self::Broke(Breakdown::NotFinite) => Status::Diverged,
-            Self::Broke(_) => Status::NotPositiveDefinite,
-        }
-    }
-}
 
 /// What a run must reach.
 #[derive(Clone, Copy, Debug)]
@@ -243,7 +180,7 @@ impl<'a> Run<'a> {
     }
 
     /// The weighted norm of a residual over its bound; 0 if there is no such bound.
-    fn unevenness(&self, system: &System, r: &[f64]) -> f64 {
+    fn unevenness(&self, system: &mut System, r: &[f64]) -> f64 {
         self.goal.weighted.map_or(0.0, |(weights, bound)| {
             let squares = system.total(vector::weighted_squares(system.exec, r, weights));
             if squares == 0.0 { 0.0 } else { (squares / bound.max(f64::MIN_POSITIVE)).sqrt() }

@@ -3,10 +3,11 @@
 use std::ops::ControlFlow;
 
 use super::lanczos::Ritz;
+use super::status::Breakdown;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Layout, OutOfMemory};
 
-/// A symmetric matrix, known by its action. Sums that it returns cover this process's rows.
+/// A symmetric matrix, known by its action. Sums that it returns cover all ranks.
 pub(crate) trait Operator {
     /// q = Ap. Returns pᵀq.
     fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64;
@@ -23,6 +24,17 @@ pub(crate) trait Operator {
 
     /// The same for a direction, where the null space is known too roughly for x to drift along it.
     fn confine(&mut self, _: Exec, _p: &mut [f64]) {}
+
+    /// Adds up two values over all ranks. `z` is given if it was just formed, since confining the
+    /// next direction takes sums of it, which can travel along.
+    fn total(&mut self, _: Exec, own: [f64; 2], _z: Option<Lazy>) -> [f64; 2] {
+        own
+    }
+
+    /// The first row of this rank, if sums are messages between ranks.
+    fn first_row(&self) -> Option<u64> {
+        None
+    }
 }
 
 impl Operator for &Layout {
@@ -36,7 +48,7 @@ impl Operator for &Layout {
     }
 }
 
-/// An approximate inverse M⁻¹, symmetric and positive definite. Sums are local, as above.
+/// An approximate inverse M⁻¹, symmetric and positive definite. Its sums cover this rank's rows.
 pub(crate) trait Preconditioner {
     /// Prepares z = M⁻¹r and returns rᵀz. `size` is roughly ‖r‖, the same in every process.
     fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64;
@@ -48,38 +60,6 @@ pub(crate) trait Preconditioner {
     fn subtract(&mut self, exec: Exec, r: &mut [f64], alpha: f64, q: &[f64]) -> (f64, Option<f64>) {
         (vector::subtract(exec, r, alpha, q), None)
     }
-}
-
-/// Adds up values over all the processes that share a system.
-pub(crate) trait Sum {
-    fn total(&self, local: [f64; 2]) -> [f64; 2];
-
-    /// Whether a sum costs so much that two should travel together even if one may go unused.
-    fn is_dear(&self) -> bool;
-}
-
-/// The sum of a system that lives in one process.
-pub(crate) struct Local;
-
-impl Sum for Local {
-    fn total(&self, local: [f64; 2]) -> [f64; 2] {
-        local
-    }
-
-    fn is_dear(&self) -> bool {
-        false
-    }
-}
-
-/// Why a method cannot take its next step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Breakdown {
-    /// pᵀAp ≤ 0.
-    Curvature,
-    /// rᵀM⁻¹r ≤ 0.
-    Preconditioner,
-    /// A NaN, an overflow, or a residual on its way to one.
-    NotFinite,
 }
 
 /// The right-hand side, the iterate, its residual, the direction, and A times the direction.
@@ -135,12 +115,11 @@ pub(crate) trait Iteration: Send {
     }
 }
 
-/// The three seams together, in the operations that methods are written in.
+/// The two seams together, in the operations that methods are written in.
 pub(crate) struct System<'a> {
     pub exec: Exec,
     operator: &'a mut dyn Operator,
     preconditioner: &'a mut dyn Preconditioner,
-    sum: &'a dyn Sum,
     /// rᵀz, if it came with the last update of r.
     rz_ahead: Option<f64>,
     /// The last ‖r‖ known.
@@ -152,20 +131,24 @@ impl<'a> System<'a> {
         exec: Exec,
         operator: &'a mut dyn Operator,
         preconditioner: &'a mut dyn Preconditioner,
-        sum: &'a dyn Sum,
     ) -> Self {
-        Self { exec, operator, preconditioner, sum, rz_ahead: None, size: 1.0 }
+        Self { exec, operator, preconditioner, rz_ahead: None, size: 1.0 }
     }
 
-    pub fn total(&self, local: f64) -> f64 {
-        self.sum.total([local, 0.0])[0]
+    /// The sum of a value over all ranks.
+    pub fn total(&mut self, own: f64) -> f64 {
+        self.operator.total(self.exec, [own, 0.0], None)[0]
+    }
+
+    pub fn first_row(&self) -> u64 {
+        self.operator.first_row().unwrap_or(0)
     }
 
     /// Prepares z = M⁻¹r and returns rᵀz.
     pub fn precondition(&mut self, r: &[f64]) -> Result<f64, Breakdown> {
         let rz = self.rz_ahead.take().unwrap_or_else(|| {
-            let local = self.preconditioner.apply(self.exec, r, self.size);
-            self.total(local)
+            let own = self.preconditioner.apply(self.exec, r, self.size);
+            self.operator.total(self.exec, [own, 0.0], Some(self.preconditioner.z(r)))[0]
         });
         positive(rz, Breakdown::Preconditioner)
     }
@@ -178,25 +161,25 @@ impl<'a> System<'a> {
 
     /// q = Ap. Returns pᵀAp.
     pub fn curvature(&mut self, p: &[f64], q: &mut [f64]) -> Result<f64, Breakdown> {
-        let local = self.operator.apply(self.exec, p, q);
-        positive(self.total(local), Breakdown::Curvature)
+        positive(self.operator.apply(self.exec, p, q), Breakdown::Curvature)
     }
 
     /// r −= αq. Returns rᵀr.
     pub fn subtract(&mut self, r: &mut [f64], alpha: f64, q: &[f64]) -> f64 {
         let (rr, mut rz) = self.preconditioner.subtract(self.exec, r, alpha, q);
-        if rz.is_none() && self.sum.is_dear() {
+        // Between ranks a sum costs so much that two travel together, even if one may go unused.
+        if rz.is_none() && self.operator.first_row().is_some() {
             rz = Some(self.preconditioner.apply(self.exec, r, self.size));
         }
-        let [rr, total_rz] = self.sum.total([rr, rz.unwrap_or(0.0)]);
+        let z = rz.map(|_| self.preconditioner.z(r));
+        let [rr, total_rz] = self.operator.total(self.exec, [rr, rz.unwrap_or(0.0)], z);
         (self.size, self.rz_ahead) = (rr.sqrt(), rz.map(|_| total_rz));
         rr
     }
 
     /// out = b − Ax, freshly computed. Returns its norm.
     pub fn true_residual(&mut self, b: &[f64], x: &[f64], out: &mut [f64]) -> f64 {
-        let local = self.operator.residual(self.exec, b, x, out);
-        self.total(local).sqrt()
+        self.operator.residual(self.exec, b, x, out).sqrt()
     }
 
     /// Removes from v its part in the null space.

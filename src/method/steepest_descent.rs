@@ -4,7 +4,8 @@
 
 use std::mem::take;
 
-use super::{Breakdown, Iteration, System, Vectors};
+use super::seams::{Iteration, System, Vectors};
+use super::status::Breakdown;
 use crate::kernel::{Exec, vector};
 
 #[derive(Debug, Default)]

@@ -7,7 +7,8 @@ use std::ops::ControlFlow;
 
 use super::lanczos::Ritz;
 use super::probe::{Findings, Probe};
-use super::{Breakdown, Iteration, System, Vectors};
+use super::seams::{Iteration, System, Vectors};
+use super::status::Breakdown;
 use crate::kernel::{Exec, vector};
 
 /// Ritz values lie inside the spectrum, so each is moved outwards by this factor.
@@ -112,7 +113,7 @@ impl<S: Scheme> Iteration for Tuned<S> {
     ) -> Result<ControlFlow<()>, Breakdown> {
         let mut flow = ControlFlow::Continue(());
         if self.spectrum.is_none() {
-            Probe::randomise(&mut v.r);
+            Probe::randomise(&mut v.r, system.first_row());
             self.estimate(system, v, &mut || {
                 flow = poll();
                 flow.is_break()

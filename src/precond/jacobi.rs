@@ -4,9 +4,6 @@ use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, OutOfMemory};
 use crate::method::Preconditioner;
 
-/// The note on [`Jacobi::levelling`].
-pub(crate) const LEVELLED: &str = "the penalty rows are scaled down to the size of the others";
-
 #[derive(Debug)]
 pub(crate) enum Jacobi {
     /// M⁻¹ is this multiple of the identity.

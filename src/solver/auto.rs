@@ -4,12 +4,13 @@
 //! run repeats exactly. The unit is one matrix entry in a product. A stronger preconditioner is
 //! built once the steps still expected would cost more than it does.
 
-use super::Preconditioner as Kind;
-use super::built::{Built, Working};
-use crate::Error;
-use crate::kernel::{Exec, Layout};
+use super::any_preconditioner::{AnyPreconditioner, Working};
+use super::choices::Preconditioner as Kind;
+use crate::error::Error;
+use crate::kernel::Exec;
 use crate::matrix::scan::Facts;
 use crate::precond::cholesky::Plan;
+use crate::team::Team;
 
 /// With κ(D⁻¹A) proved below this, Jacobi ends before multigrid has been set up.
 const EASY_CONDITION: f64 = 300.0;
@@ -43,14 +44,16 @@ const MOST_FACTOR_ENTRIES: f64 = 4e8;
 pub(super) const FIRST_REVIEW: usize = 25;
 
 /// The first choice, and the reason for it.
-pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
+pub(super) fn first_choice(team: &impl Team, facts: &Facts) -> (Kind, String) {
+    let n = facts.rows;
     let rows = (n - facts.lone_rows).max(1) as f64;
     // In a diffusion problem the couplings about cancel the diagonal, and few are positive.
     let (balance, size) = (-facts.signed_coupling / rows, facts.coupling / rows);
     if let Some(bound) = easy_condition(facts) {
         (Kind::Jacobi, format!("the diagonal dominates, which bounds κ by {bound:.1}"))
     } else if n <= TINY {
-        (Kind::Cholesky, "the matrix is small".into())
+        // Multigrid gathers so small a matrix onto one rank, and factors it there.
+        (if team.is_alone() { Kind::Cholesky } else { Kind::Amg }, "the matrix is small".into())
     } else if size < 0.95 && facts.radius < 1.0 && facts.balanced_rows == 0 {
         (Kind::Jacobi, "the diagonal dominates every row, and most rows clearly".into())
     } else if (0.8..1.05).contains(&balance) && size < 2.0 {
@@ -62,25 +65,21 @@ pub(crate) fn first_choice(n: usize, facts: &Facts) -> (Kind, String) {
     }
 }
 
-/// The choice for distributed rows, where there is no factor to fall back on and a step of any kind
-/// costs two reductions.
-#[cfg(feature = "mpi")]
-pub(crate) fn across_ranks(facts: &Facts) -> (Kind, String) {
-    match first_choice(facts.rows, facts) {
-        easy if easy_condition(facts).is_some() => easy,
-        like @ (Kind::Amg, _) => like,
-        _ => (Kind::Amg, "it is the strongest that runs over MPI".into()),
-    }
-}
-
 /// Gershgorin's bound on κ(D⁻¹A), if it is low.
 fn easy_condition(facts: &Facts) -> Option<f64> {
     let bound = (1.0 + facts.radius) / (1.0 - facts.radius);
     (facts.radius < 1.0 && bound <= EASY_CONDITION).then_some(bound)
 }
 
-fn jacobi_step(layout: &Layout) -> f64 {
-    (layout.nonzeros() + 6 * layout.height()) as f64
+/// The size of the matrix over all ranks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Size {
+    pub rows: usize,
+    pub nonzeros: usize,
+}
+
+fn jacobi_step(size: Size) -> f64 {
+    (size.nonzeros + 6 * size.rows) as f64
 }
 
 fn factor_cost(entries: f64, operations: f64) -> f64 {
@@ -88,14 +87,14 @@ fn factor_cost(entries: f64, operations: f64) -> f64 {
 }
 
 /// What a refresh of the preconditioner costs, in its own steps.
-pub(super) fn refresh_steps(built: &Built, layout: &Layout) -> f64 {
-    match built {
-        Built::None(_) | Built::Jacobi(_) => 0.0,
-        Built::Ic(_) => 5.0,
-        Built::Amg(_) => 0.3 * AMG_SETUP / AMG_STEP,
-        Built::Cholesky(factor) => {
+pub(super) fn refresh_steps<C>(current: &AnyPreconditioner<C>, size: Size) -> f64 {
+    match current {
+        AnyPreconditioner::None(_) | AnyPreconditioner::Jacobi(_) => 0.0,
+        AnyPreconditioner::Ic(_) => 5.0,
+        AnyPreconditioner::Amg(_) => 0.3 * AMG_SETUP / AMG_STEP,
+        AnyPreconditioner::Cholesky(factor) => {
             let entries = factor.entries() as f64;
-            factor_cost(entries, factor.operations) / (FACTOR_STEP * entries + jacobi_step(layout))
+            factor_cost(entries, factor.operations) / (FACTOR_STEP * entries + jacobi_step(size))
         }
     }
 }
@@ -111,51 +110,57 @@ pub(super) struct Ladder {
 }
 
 impl Ladder {
-    pub fn above(first: Kind, facts: &Facts) -> Self {
+    pub fn above(team: &impl Team, first: Kind, facts: &Facts) -> Self {
         Self {
+            factor_cost: (!team.is_alone()).then_some(f64::INFINITY),
             is_trial: first == Kind::Jacobi && easy_condition(facts).is_none(),
             ..Self::default()
         }
     }
 
     /// The cost of `steps` more with the preconditioner in use, if that may justify another.
-    pub fn at_stake(&self, built: &Built, layout: &Layout, steps: f64) -> Option<f64> {
-        let step = jacobi_step(layout);
+    pub fn at_stake<C>(
+        &self,
+        current: &AnyPreconditioner<C>,
+        size: Size,
+        steps: f64,
+    ) -> Option<f64> {
+        let step = jacobi_step(size);
         let factor = self.factor_cost.unwrap_or(2.0 * ORDERING * step);
-        let (cost, cheapest) = match built {
-            Built::Jacobi(_) => (steps * step, factor.min(self.amg_cost(layout))),
-            Built::Amg(_) => (steps * AMG_STEP * step, factor),
+        let (cost, cheapest) = match current {
+            AnyPreconditioner::Jacobi(_) => (steps * step, factor.min(self.amg_cost(size))),
+            AnyPreconditioner::Amg(_) => (steps * AMG_STEP * step, factor),
             _ => return None,
         };
         (cost > cheapest).then_some(cost)
     }
 
-    fn amg_cost(&self, layout: &Layout) -> f64 {
+    fn amg_cost(&self, size: Size) -> f64 {
         let steps = if self.amg_failed { f64::INFINITY } else { AMG_SETUP + AMG_STEPS * AMG_STEP };
-        steps * jacobi_step(layout)
+        steps * jacobi_step(size)
     }
 
     /// Builds a stronger preconditioner than `current`, if one costs less than is at stake.
-    pub fn climb(
+    pub fn climb<C: Team>(
         &mut self,
         exec: Exec,
         current: Kind,
-        working: Working,
+        working: &mut Working<C>,
+        size: Size,
         at_stake: f64,
-    ) -> Result<Option<Built>, Error> {
-        let amg =
-            if current == Kind::Jacobi { self.amg_cost(working.layout) } else { f64::INFINITY };
+    ) -> Result<Option<AnyPreconditioner<C>>, Error> {
+        let amg = if current == Kind::Jacobi { self.amg_cost(size) } else { f64::INFINITY };
         // Multigrid is a gamble on a matrix that is unlike a Laplacian, and a factor is not.
         let worth = at_stake.min(8.0 * amg);
         if self.factor_cost.is_none_or(|cost| cost < worth) {
-            let plan = Plan::new(exec, working.source)?;
+            let plan = Plan::new(exec, working.level.source())?;
             let fits = plan.entries <= MOST_FACTOR_ENTRIES;
             let cost =
                 if fits { factor_cost(plan.entries, plan.operations) } else { f64::INFINITY };
             self.factor_cost = Some(cost);
             if cost < worth {
                 self.factor_cost = Some(f64::INFINITY);
-                if let Ok(Some(factor)) = Built::factored(plan) {
+                if let Ok(Some(factor)) = AnyPreconditioner::factored(plan) {
                     return Ok(Some(factor));
                 }
             }
@@ -163,8 +168,8 @@ impl Ladder {
         if amg >= at_stake {
             return Ok(None);
         }
-        let built = Built::new(exec, Kind::Amg, working)?;
-        self.amg_failed = built.is_none();
-        Ok(built)
+        let multigrid = AnyPreconditioner::new(exec, Kind::Amg, working)?;
+        self.amg_failed = multigrid.is_none();
+        Ok(multigrid)
     }
 }

@@ -2,14 +2,16 @@
 
 use std::time::Instant;
 
-use super::built::Built;
-use super::prepared::Prepared;
-use super::{Preconditioner, Solver};
+use super::any_preconditioner::AnyPreconditioner;
+use super::choices::Preconditioner;
+use super::engine::Engine;
+use super::serial::Solver;
+use crate::error::Error;
 use crate::kernel::{Buffer, Simd, Threads, Workers, memory, vector};
+use crate::matrix::input::AsMatrix;
 use crate::method::probe::Probe;
-use crate::method::{ConjugateGradient, Iteration, Local, System};
+use crate::method::{ConjugateGradient, Iteration, System};
 use crate::precond::jacobi::Jacobi;
-use crate::{AsMatrix, Error};
 
 /// Each kernel is repeated for this long, in at least this many batches.
 const SECONDS: f64 = 0.25;
@@ -48,23 +50,22 @@ pub fn kernels(matrix: &(impl AsMatrix + ?Sized), threads: usize) -> Result<Kern
     const STEPS: usize = 8;
     let builder = Solver::builder().preconditioner(Preconditioner::Jacobi).threads(threads);
     let mut solver = builder.build(matrix)?;
-    let work = solver.work();
-    let Solver { workers, prepared, vectors: v, .. } = &mut solver;
-    let Prepared { layout, preconditioning: m, .. } = prepared;
-    let (n, entries) = (layout.height() as f64, layout.nonzeros() as f64);
-    // A diagonal that varies is read in two passes, and multiplies in three places.
-    let varying = if matches!(m.built, Built::Jacobi(Jacobi::Varying(_))) { 1.0 } else { 0.0 };
-    let moved = |vectors: f64| layout.bytes() as f64 + 8.0 * n * vectors;
-    Probe::randomise(&mut v.b);
-    Ok(workers.run(work, |exec| {
+    solver.on_threads(|exec, Engine { prepared, vectors: v, .. }| {
+        let (layout, m) = (&prepared.matrix.own, &mut prepared.preconditioning.current);
+        let (n, entries) = (layout.height() as f64, layout.nonzeros() as f64);
+        // A diagonal that varies is read in two passes, and multiplies in three places.
+        let varying =
+            if matches!(m, AnyPreconditioner::Jacobi(Jacobi::Varying(_))) { 1.0 } else { 0.0 };
+        let moved = |vectors: f64| layout.bytes() as f64 + 8.0 * n * vectors;
+        Probe::randomise(&mut v.b, 0);
         let product = repeated(|| {
             let start = Instant::now();
             (0..STEPS).for_each(|_| layout.multiply(exec, &v.b, &mut v.q));
             start.elapsed().as_secs_f64() / STEPS as f64
         });
-        let (mut operator, mut cg) = (&*layout, ConjugateGradient::new(0));
+        let (mut operator, mut cg) = (layout, ConjugateGradient::new(0));
         let step = repeated(|| {
-            let mut system = System::new(exec, &mut operator, m.built.seam(), &Local);
+            let mut system = System::new(exec, &mut operator, m.seam());
             vector::copy(exec, &mut v.r, &v.b);
             cg.reset();
             // The first step has a pass more than the others.
@@ -74,12 +75,12 @@ pub fn kernels(matrix: &(impl AsMatrix + ?Sized), threads: usize) -> Result<Kern
             if steps == 0 { f64::NAN } else { start.elapsed().as_secs_f64() / steps as f64 }
         });
         let step_flops = 2.0 * entries + (11.0 + 3.0 * varying) * n;
-        Kernels {
+        Ok(Kernels {
             product: Timing { seconds: product, flops: 2.0 * entries, bytes: moved(2.0) },
             step: Timing { seconds: step, flops: step_flops, bytes: moved(10.0 + 2.0 * varying) },
             threads: exec.threads,
-        }
-    })?)
+        })
+    })
 }
 
 /// Times STREAM's triad, a = b + 3c, on arrays of 128 MB, or less where memory is short.

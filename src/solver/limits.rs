@@ -1,8 +1,8 @@
 //! What the tolerance means for one right-hand side, given its fixed rows and its net source.
 
-use super::Builder;
-use crate::Status;
-use crate::matrix::Loaded;
+use super::options::Builder;
+use crate::matrix::transform::Loaded;
+use crate::method::status::Status;
 
 /// A net source below this share of ‖b‖ is rounding, whatever the tolerance.
 const ROUNDING_SOURCE: f64 = 1e-12;

@@ -1,21 +1,24 @@
 //! Solving with a matrix that is known only by its action.
 
-use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use super::limits::Limits;
-use super::report::Remarks;
-use super::solving::estimates;
-use super::{Builder, Preconditioner as Kind, Report, Solver, check_system, iteration};
+use super::choices::Preconditioner as Kind;
+use super::options::Builder;
+use super::report::Report;
+use super::serial::Solver;
+use super::solve::{Parts, Request, Solvable, Solve};
+use crate::error::Error;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Workers};
+use crate::matrix::action::Action;
+use crate::matrix::analysis::supplied;
+use crate::matrix::diagonal::scale_for;
 use crate::matrix::null_space::NullSpace;
-use crate::matrix::{Loaded, scale_for};
-use crate::method::{
-    Ending, Goal, Iteration, Local, Operator, Preconditioner, Run, System, Vectors, Watch,
-};
-use crate::observer::unobserved;
-use crate::precond::jacobi::Jacobi;
-use crate::{Error, Observer, Progress, Status};
+use crate::matrix::transform::Transform;
+use crate::method::{Iteration, Preconditioner, Vectors};
+use crate::observer::{Observer, unobserved};
+use crate::team::alone::Alone;
+use crate::team::partition::Partition;
 
 /// A linear map y = Ax. A closure `|x: &[f64], y: &mut [f64]| …` is one.
 ///
@@ -30,12 +33,6 @@ impl<F: FnMut(&[f64], &mut [f64]) + Send> LinearOperator for F {
     fn apply(&mut self, x: &[f64], y: &mut [f64]) {
         self(x, y);
     }
-}
-
-enum Inverse<'a> {
-    Identity,
-    Callers(Box<dyn LinearOperator + 'a>),
-    Ours(Box<Solver>),
 }
 
 /// A solver for a symmetric definite [`LinearOperator`], of either sign and in any units.
@@ -58,18 +55,16 @@ enum Inverse<'a> {
 pub struct MatrixFreeSolver<'a> {
     options: Builder,
     workers: Workers,
-    operator: Box<dyn LinearOperator + 'a>,
-    inverse: Inverse<'a>,
-    null: NullSpace,
+    system: OperatorSystem<'a>,
     method: Box<dyn Iteration>,
     vectors: Vectors,
-    z: Buffer<f64>,
-    notes: std::sync::Arc<[String]>,
 }
 
 impl std::fmt::Debug for MatrixFreeSolver<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("MatrixFreeSolver").field("size", &self.z.len()).finish_non_exhaustive()
+        f.debug_struct("MatrixFreeSolver")
+            .field("size", &self.vectors.b.len())
+            .finish_non_exhaustive()
     }
 }
 
@@ -88,16 +83,25 @@ impl Builder {
                     .into(),
             ));
         }
+        let transform = Transform::identity(Partition::from_lengths(&Alone, [n as u64]));
+        let (exec, mut null) = (Exec::serial(), NullSpace::none(&Alone));
+        for v in supplied(exec, &transform.placement, &self.matrix.null_space)? {
+            null.add(exec, v);
+        }
+        let system = OperatorSystem {
+            operator: Scaled { operator: Box::new(operator), scale: 1.0 },
+            inverse: Inverse { source: Source::Identity, z: Buffer::zeroed(n)?, scale: 1.0 },
+            transform,
+            null,
+            notes: Arc::default(),
+        };
+        let (options, workers) = (self.clone(), Workers::new(self.threads.clone()));
         Ok(MatrixFreeSolver {
-            options: self.clone(),
-            workers: Workers::new(self.threads.clone()),
-            operator: Box::new(operator),
-            inverse: Inverse::Identity,
-            null: NullSpace::spanned_by(n, &self.wishes.null_space)?,
-            method: iteration(self),
+            options,
+            workers,
+            system,
+            method: self.iteration(),
             vectors: Vectors::new(n)?,
-            z: Buffer::zeroed(n)?,
-            notes: <_>::default(),
         })
     }
 }
@@ -106,15 +110,16 @@ impl<'a> MatrixFreeSolver<'a> {
     /// Uses the caller's z = M⁻¹r, which must be symmetric, and definite with the operator's sign.
     /// Reports then name the preconditioner `None`, since it is none of ours.
     #[must_use]
-    pub fn with_preconditioner(self, inverse: impl LinearOperator + 'a) -> Self {
-        let notes = ["used the caller's preconditioner".to_owned()].into();
-        Self { inverse: Inverse::Callers(Box::new(inverse)), notes, ..self }
+    pub fn with_preconditioner(mut self, inverse: impl LinearOperator + 'a) -> Self {
+        self.system.notes = ["used the caller's preconditioner".to_owned()].into();
+        self.system.inverse.source = Source::Callers(Box::new(inverse));
+        self
     }
 
     /// Uses the preconditioner of a solver that was built from a similar matrix, such as a
     /// low-order discretisation of the same problem.
-    pub fn with_preconditioner_of(self, solver: Solver) -> Result<Self, Error> {
-        let (expected, found) = (self.z.len(), solver.size());
+    pub fn with_preconditioner_of(mut self, solver: Solver) -> Result<Self, Error> {
+        let (expected, found) = (self.vectors.b.len(), solver.size());
         if found != expected {
             return Err(Error::WrongLength {
                 what: "the preconditioner's diagonal",
@@ -122,18 +127,19 @@ impl<'a> MatrixFreeSolver<'a> {
                 found,
             });
         }
-        let notes = solver.prepared.notes.clone();
-        Ok(Self { inverse: Inverse::Ours(Box::new(solver)), notes, ..self })
+        self.system.notes = solver.engine.prepared.notes.clone();
+        self.system.inverse.source = Source::Ours(Box::new(solver));
+        Ok(self)
     }
 
     /// Solves Ax = b from zero. Whatever the status, x holds the last iterate.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, false, &mut unobserved)
+        self.run(Request { b, x, from_x: false, observer: &mut unobserved })
     }
 
     /// Solves Ax = b, starting from the x given.
     pub fn solve_from(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, true, &mut unobserved)
+        self.solve_observed(b, x, &mut unobserved)
     }
 
     /// [`solve_from`](Self::solve_from), with an observer that sees each step and may stop the run.
@@ -143,194 +149,108 @@ impl<'a> MatrixFreeSolver<'a> {
         x: &mut [f64],
         observer: &mut dyn Observer,
     ) -> Result<Report, Error> {
-        self.run(b, x, true, observer)
+        self.run(Request { b, x, from_x: true, observer })
     }
 
-    fn run(
-        &mut self,
-        b: &[f64],
-        x: &mut [f64],
-        from_x: bool,
-        observer: &mut dyn Observer,
-    ) -> Result<Report, Error> {
+    fn run(&mut self, request: Request) -> Result<Report, Error> {
         /// A stencil's worth of work for each unknown, in deciding whether threads pay.
         const WORK: usize = 8;
-        let Self { options, workers, operator, inverse, null, method, vectors: v, z, notes } = self;
-        workers.run(WORK * z.len(), |exec| {
-            let has_guess = check_system(exec, z.len(), b, x, from_x)?;
-            let unit = vector::unit_scale(vector::max_abs(exec, b));
-            vector::update(exec, &mut v.b, b, move |_, b| unit * b);
-            let source = null.project_fully(exec, &mut v.b);
-            let working = vector::norm(exec, &v.b);
-            let limits = Limits::new(
-                options,
-                &Loaded { scale: unit, given: working.hypot(source), working, net_source: source },
-            );
-
-            let mut operator = Scaled::probe(exec, &mut **operator, null, v);
-            let back = operator.scale / unit;
-            let has_guess = has_guess && working > 0.0;
-            if has_guess {
-                vector::update(exec, &mut v.x, x, move |_, x| x / back);
-            }
-            let kind = if let Inverse::Ours(solver) = inverse {
-                solver.preconditioner()
-            } else {
-                Kind::None
-            };
-            // The operator may have changed since the last solve, so no estimate is kept.
-            method.retune(if let Inverse::Identity = inverse { operator.scale.abs() } else { 1.0 });
-            let (mut identity, mut applied);
-            let m: &mut dyn Preconditioner = if let Inverse::Identity = inverse {
-                identity = Jacobi::IDENTITY;
-                &mut identity
-            } else {
-                applied = Applied { inverse, z, scale: operator.scale.recip() };
-                &mut applied
-            };
-            let mut system = System::new(exec, &mut operator, m, &Local);
-            let target = limits.target(false);
-            let goal = Goal {
-                reference: working,
-                target,
-                max_iterations: options.max_iterations,
-                weighted: None,
-            };
-            let mut run = Run::start(goal, &mut **method, &mut system, v, has_guess);
-            let mut shown = Shown { observer, x, back, unit, reference: limits.reference };
-            let ending = run.resume(&mut **method, &mut system, v, &mut shown, usize::MAX);
-            let estimates = estimates(&mut **method, &run, || vector::dot(exec, &v.b, &v.x));
-
-            null.project(exec, &mut v.x);
-            vector::update(exec, x, &v.x, move |_, y| back * y);
-            let largest = vector::max_abs(exec, x);
-            let out_of_range = working > 0.0
-                && !(1e-290..f64::INFINITY).contains(&largest)
-                && ending == Some(Ending::Converged)
-                && working > target;
-            let status = if out_of_range {
-                Status::AccuracyLimit
-            } else {
-                ending.map_or(Status::MaxIterations, Ending::status)
-            };
-            let residual = run.residual.hypot(limits.kept_source);
-            Ok(Report {
-                status: limits.judge(status, residual),
-                iterations: run.iterations,
-                relative_residual: if residual == 0.0 { 0.0 } else { residual / limits.given },
-                method: options.method,
-                preconditioner: kind,
-                estimates,
-                setup_notes: notes.clone(),
-                remarks: Remarks {
-                    ending,
-                    net_source: limits.real_source,
-                    projected: options.project_rhs,
-                    dropped_guess: run.dropped_guess,
-                    uneven: false,
-                    out_of_range,
-                },
-            })
+        let Self { options, workers, system, method, vectors: v } = self;
+        workers.run(WORK * v.b.len(), |exec| {
+            Solve { exec, options, system, method: &mut **method, v }.run(request)
         })?
+    }
+}
+
+struct OperatorSystem<'a> {
+    operator: Scaled<'a>,
+    inverse: Inverse<'a>,
+    transform: Transform<Alone>,
+    null: NullSpace<Alone>,
+    notes: Arc<[String]>,
+}
+
+impl Solvable<Alone> for OperatorSystem<'_> {
+    fn parts(&mut self) -> Parts<'_, Alone> {
+        let Self { operator: matrix, inverse, transform, null, notes } = self;
+        let kind = if let Source::Ours(solver) = &inverse.source {
+            solver.preconditioner()
+        } else {
+            Kind::None
+        };
+        Parts {
+            transform,
+            null,
+            matrix,
+            preconditioner: inverse,
+            kind,
+            diagonal: &[],
+            row_weights: None,
+            notes,
+        }
+    }
+
+    /// Learns the operator's sign and size from its product with b. The operator may have changed
+    /// since the last solve, so no estimate is kept.
+    fn tune(&mut self, exec: Exec, method: &mut dyn Iteration, v: &mut Vectors) {
+        self.operator.scale = 1.0;
+        let sign = if self.operator.multiply_dot(exec, &v.b, &mut v.q) < 0.0 { -1.0 } else { 1.0 };
+        let size = vector::max_abs(exec, &v.q);
+        let scale = scale_for(sign * size, size);
+        (self.operator.scale, self.transform.scale, self.inverse.scale) =
+            (scale, scale, scale.recip());
+        method.retune(if let Source::Identity = self.inverse.source { scale.abs() } else { 1.0 });
     }
 }
 
 /// The caller's operator times a signed power of two.
 struct Scaled<'a> {
-    operator: &'a mut dyn LinearOperator,
-    null: &'a mut NullSpace,
+    operator: Box<dyn LinearOperator + 'a>,
     scale: f64,
 }
 
-impl<'a> Scaled<'a> {
-    /// Learns the operator's sign and size from its product with b.
-    fn probe(
-        exec: Exec,
-        operator: &'a mut dyn LinearOperator,
-        null: &'a mut NullSpace,
-        v: &mut Vectors,
-    ) -> Self {
-        operator.apply(&v.b, &mut v.q);
-        let size = vector::max_abs(exec, &v.q);
-        let sign = if vector::dot(exec, &v.b, &v.q) < 0.0 { -1.0 } else { 1.0 };
-        Self { operator, null, scale: scale_for(sign * size, size) }
-    }
-}
-
-impl Operator for Scaled<'_> {
-    fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64 {
-        self.operator.apply(p, q);
-        if self.scale != 1.0 {
-            vector::map(exec, q, |q| self.scale * q);
+impl Action for Scaled<'_> {
+    fn multiply(&mut self, exec: Exec, x: &[f64], y: &mut [f64]) {
+        self.operator.apply(x, y);
+        let scale = self.scale;
+        if scale != 1.0 {
+            vector::map(exec, y, move |y| scale * y);
         }
-        self.null.project(exec, q);
-        vector::dot(exec, p, q)
-    }
-
-    fn project(&mut self, exec: Exec, v: &mut [f64]) {
-        self.null.project(exec, v);
     }
 }
 
-struct Applied<'a, 'b> {
-    inverse: &'a mut Inverse<'b>,
-    z: &'a mut [f64],
+/// An approximate inverse of the caller's operator, scaled to suit the working one.
+struct Inverse<'a> {
+    source: Source<'a>,
+    z: Buffer<f64>,
     scale: f64,
 }
 
-impl Preconditioner for Applied<'_, '_> {
+enum Source<'a> {
+    Identity,
+    Callers(Box<dyn LinearOperator + 'a>),
+    Ours(Box<Solver>),
+}
+
+impl Preconditioner for Inverse<'_> {
     fn apply(&mut self, exec: Exec, r: &[f64], _: f64) -> f64 {
-        match self.inverse {
-            Inverse::Identity => self.z.copy_from_slice(r),
-            Inverse::Callers(inverse) => inverse.apply(r, self.z),
-            Inverse::Ours(solver) => {
-                super::precondition(exec, &mut solver.prepared, &mut solver.vectors, r, self.z);
-            }
+        match &mut self.source {
+            Source::Identity => return vector::dot(exec, r, r),
+            Source::Callers(inverse) => inverse.apply(r, &mut self.z),
+            Source::Ours(solver) => solver.engine.apply_preconditioner(exec, r, &mut self.z),
         }
-        self.scale * vector::dot(exec, r, self.z)
+        self.scale * vector::dot(exec, r, &self.z)
     }
 
-    fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
-        Lazy::Scaled(self.scale, self.z)
-    }
-}
-
-/// Shows the caller's observer the run in the caller's units.
-struct Shown<'a> {
-    observer: &'a mut dyn Observer,
-    x: &'a mut [f64],
-    /// x is `back`·y, and the working residual `unit` times the caller's.
-    back: f64,
-    unit: f64,
-    reference: f64,
-}
-
-impl Watch for Shown<'_> {
-    fn wants_iterate(&self) -> bool {
-        self.observer.wants_iterate()
+    fn z<'a>(&'a self, r: &'a [f64]) -> Lazy<'a> {
+        match self.source {
+            Source::Identity => Lazy::Scaled(1.0, r),
+            _ => Lazy::Scaled(self.scale, &self.z),
+        }
     }
 
-    fn estimating(&mut self) -> ControlFlow<()> {
-        self.observer.estimating()
-    }
-
-    fn observe(
-        &mut self,
-        exec: Exec,
-        iteration: usize,
-        residual: f64,
-        y: &[f64],
-    ) -> ControlFlow<()> {
-        let iterate = self.observer.wants_iterate().then(|| {
-            Lazy::Scaled(self.back, y).store(exec, self.x);
-            &*self.x
-        });
-        self.observer.observe(&Progress::scaled(
-            iteration,
-            residual,
-            self.unit,
-            self.reference,
-            iterate,
-        ))
+    fn subtract(&mut self, exec: Exec, r: &mut [f64], alpha: f64, q: &[f64]) -> (f64, Option<f64>) {
+        let squares = vector::subtract(exec, r, alpha, q);
+        (squares, matches!(self.source, Source::Identity).then_some(squares))
     }
 }

@@ -2,110 +2,31 @@
 
 use std::sync::Arc;
 
-use super::Solver;
+use super::choices::{Method, Preconditioner, Reuse};
+use crate::error::Error;
 use crate::kernel::Threads;
-use crate::matrix::Wishes;
-use crate::{AsMatrix, Error};
+use crate::matrix::analysis::MatrixOptions;
+use crate::method::{
+    ConjugateGradient, FixedStep, HeavyBall, Interval, Iteration, Nesterov, SteepestDescent, Tuned,
+};
 
-/// Gives an enum of choices the names that the command line, the reports and the bindings use.
-macro_rules! named {
-    ($choice:ident, $what:literal: $($variant:ident = $name:literal),* $(,)?) => {
-        impl $choice {
-            /// Every name that [`str::parse`] accepts.
-            pub const NAMES: &[&str] = &[$($name),*];
-
-            /// The name on the command line and in reports.
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name),*
-                }
-            }
-        }
-
-        impl std::fmt::Display for $choice {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(self.name())
-            }
-        }
-
+macro_rules! parse_by_name {
+    ($($choice:ident),*) => {$(
         impl std::str::FromStr for $choice {
             type Err = Error;
 
             fn from_str(name: &str) -> Result<Self, Error> {
-                match name {
-                    $($name => Ok(Self::$variant),)*
-                    _ => Err(Error::InvalidOption(format!(
-                        "unknown {} {name:?}; the choices are {}",
-                        $what,
-                        Self::NAMES.join(", ")
-                    ))),
-                }
+                Self::ALL.iter().copied().find(|choice| choice.name() == name).ok_or_else(|| {
+                    let (what, names) = (Self::WHAT, Self::NAMES.join(", "));
+                    Error::InvalidOption(format!("unknown {what} {name:?}; the choices are {names}"))
+                })
             }
         }
-    };
+    )*};
 }
+parse_by_name!(Method, Preconditioner, Reuse);
 
-/// How the system is solved.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Method {
-    /// Conjugate gradient: steps grow as √κ.
-    #[default]
-    Cg,
-    /// Optimal-step steepest descent: steps grow as κ.
-    SteepestDescent,
-    /// The gradient method with the best fixed step: steps grow as κ.
-    FixedStep,
-    /// Polyak's heavy ball: steps grow as √κ.
-    HeavyBall,
-    /// Nesterov's accelerated gradient: steps grow as √κ.
-    Nesterov,
-    /// A sparse Cholesky factor, refined by CG steps until the tolerance is met.
-    Direct,
-}
-named!(Method, "method":
-    Cg = "cg", SteepestDescent = "steepest-descent", FixedStep = "fixed-step",
-    HeavyBall = "heavy-ball", Nesterov = "nesterov", Direct = "direct");
-
-/// The approximate inverse that the method works through.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Preconditioner {
-    /// For CG, the best of Jacobi, multigrid and Cholesky, moving to a stronger one if progress is
-    /// poor. For the other iterations, none.
-    #[default]
-    Auto,
-    /// The textbook form of the method.
-    None,
-    /// The inverse of the diagonal.
-    Jacobi,
-    /// Incomplete Cholesky without fill.
-    Ic,
-    /// Algebraic multigrid.
-    Amg,
-    /// A complete sparse Cholesky factor.
-    Cholesky,
-}
-named!(Preconditioner, "preconditioner":
-    Auto = "auto", None = "none", Jacobi = "jacobi", Ic = "ic", Amg = "amg", Cholesky = "cholesky");
-
-/// What [`Solver::update_with`] does with the preconditioner.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Reuse {
-    /// Keep it until the extra steps have cost as much as a refresh; rebuild if that does not help.
-    #[default]
-    Auto,
-    /// Leave it as it is.
-    Keep,
-    /// Recompute its numbers and keep its structure: multigrid's transfers, Cholesky's ordering.
-    Refresh,
-    /// Build it anew.
-    Rebuild,
-}
-named!(Reuse, "reuse": Auto = "auto", Keep = "keep", Refresh = "refresh", Rebuild = "rebuild");
-
-/// The options of a [`Solver`]. Every one has a default that needs no tuning.
+/// The options of a [`Solver`](crate::Solver). Every one has a default that needs no tuning.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Builder {
@@ -116,7 +37,7 @@ pub struct Builder {
     pub(crate) max_iterations: usize,
     pub(crate) threads: Threads,
     pub(crate) project_rhs: bool,
-    pub(crate) wishes: Wishes,
+    pub(crate) matrix: MatrixOptions,
     pub(crate) eigenvalue_bounds: Option<(f64, f64)>,
 }
 
@@ -130,7 +51,7 @@ impl Default for Builder {
             max_iterations: 100_000,
             threads: Threads::Auto,
             project_rhs: false,
-            wishes: Wishes::default(),
+            matrix: MatrixOptions::default(),
             eigenvalue_bounds: None,
         }
     }
@@ -175,7 +96,7 @@ impl Builder {
 
     /// Accepts a matrix that holds one triangle, and takes the other to mirror it.
     pub fn mirror(mut self, mirror: bool) -> Self {
-        self.wishes.mirror = mirror;
+        self.matrix.mirror = mirror;
         self
     }
 
@@ -189,7 +110,7 @@ impl Builder {
     /// Adds a vector to the null space; x will be orthogonal to it. Vectors that are constant on a
     /// component, as in Neumann and periodic problems, are found without this.
     pub fn null_vector(mut self, vector: &[f64]) -> Self {
-        self.wishes.null_space.push(vector.into());
+        self.matrix.null_space.push(vector.into());
         self
     }
 
@@ -202,14 +123,6 @@ impl Builder {
     /// negative definite one, either sign will do.
     pub fn eigenvalue_bounds(self, least: f64, greatest: f64) -> Self {
         Self { eigenvalue_bounds: Some((least, greatest)), ..self }
-    }
-
-    /// Checks and analyses the matrix, lays it out and builds the preconditioner.
-    ///
-    /// An indefinite matrix is no error here: its solves end as
-    /// [`NotPositiveDefinite`](crate::Status::NotPositiveDefinite).
-    pub fn build(&self, matrix: &(impl AsMatrix + ?Sized)) -> Result<Solver, Error> {
-        Solver::prepare(self.clone(), matrix.as_matrix()?)
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -237,6 +150,21 @@ impl Builder {
             return Err(Error::InvalidOption(cause));
         }
         Ok(())
+    }
+
+    /// The iteration that the options ask for.
+    pub(crate) fn iteration(&self) -> Box<dyn Iteration> {
+        let steps = self.max_iterations;
+        let given = self
+            .eigenvalue_bounds
+            .map(|(a, b)| Interval { least: a.abs().min(b.abs()), greatest: a.abs().max(b.abs()) });
+        match self.method {
+            Method::Cg | Method::Direct => Box::new(ConjugateGradient::new(steps)),
+            Method::FixedStep => Box::new(Tuned::<FixedStep>::new(given, steps)),
+            Method::HeavyBall => Box::new(Tuned::<HeavyBall>::new(given, steps)),
+            Method::Nesterov => Box::new(Tuned::<Nesterov>::new(given, steps)),
+            Method::SteepestDescent => Box::new(SteepestDescent::default()),
+        }
     }
 
     /// The preconditioner to build: `Auto` stays only where it is a choice.

@@ -1,95 +1,106 @@
-//! Set-up: all that is done once for a matrix, or when its values change.
+//! Set-up: all that is done once for a matrix, when its values change, or when a solve in progress
+//! wants another preconditioner.
 
 use std::sync::Arc;
 
-use super::auto::{self, Ladder};
-use super::built::{Built, Working};
+use super::any_preconditioner::{AnyPreconditioner, Working};
+use super::auto::{self, Ladder, Size};
+use super::choices::{Preconditioner as Kind, Reuse};
+use super::options::Builder;
+use super::review::{Complaint, Reviews};
+use super::solve::{Parts, Solvable, Verdict};
 use super::upkeep::Upkeep;
-use super::{Builder, Preconditioner as Kind, Reuse};
-use crate::kernel::{Csr, Exec, Layout, memory, vector};
-use crate::matrix::analysis::diagonal_extremes;
+use crate::error::Error;
+use crate::kernel::{Exec, memory, vector};
+use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
+use crate::matrix::diagonal;
+use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::{Facts, Scan};
-use crate::matrix::{Analysis, Transform, analyse};
-use crate::precond::Source;
+use crate::matrix::transform::Transform;
+use crate::method::status::{Breakdown, Ending};
+use crate::method::{Iteration, Run};
 use crate::precond::amg::Precision;
-use crate::{Error, MatrixRef};
+use crate::precond::amg::descent::Level;
+use crate::team::Team;
+use crate::team::product::Product;
 
 /// Diagonals that differ by more than this are rows in different units.
-pub(crate) const UNEVEN: f64 = 1e4;
+const UNEVEN: f64 = 1e4;
 
 /// A working matrix with its preconditioner.
-#[derive(Debug)]
-pub(super) struct Prepared {
-    pub layout: Layout,
+pub(crate) struct Prepared<C> {
+    pub matrix: Product<C>,
     pub diagonal: Vec<f64>,
-    pub facts: Facts,
-    /// For rows in different units: (least diagonal/aᵢᵢ)², which weighs each row's residual alike.
-    pub row_weights: Option<Arc<[f64]>>,
-    pub transform: Transform,
-    pub preconditioning: Preconditioning,
-    analysis_notes: Vec<String>,
+    pub transform: Transform<C>,
+    pub null: NullSpace<C>,
+    pub preconditioning: Preconditioning<C>,
+    pub size: Size,
     pub notes: Arc<[String]>,
+    facts: Facts,
+    pattern: u64,
+    /// For rows in different units: (least diagonal/aᵢᵢ)², which weighs each row's residual alike.
+    row_weights: Option<Arc<Vec<f64>>>,
+    analysis_notes: Vec<String>,
 }
 
 /// The preconditioner in use, and how it came to be.
-#[derive(Debug)]
-pub(super) struct Preconditioning {
-    pub built: Built,
-    /// `Some` while the choice is ours.
-    pub ladder: Option<Ladder>,
-    pub upkeep: Upkeep,
+pub(crate) struct Preconditioning<C> {
+    pub current: AnyPreconditioner<C>,
     /// Why the matrix is not definite, if set-up found that.
     pub defect: Option<String>,
+    /// `Some` while the choice is ours.
+    ladder: Option<Ladder>,
+    upkeep: Upkeep,
+    reviews: Reviews,
     history: Vec<String>,
 }
 
-impl Preconditioning {
-    fn of(built: Built) -> Self {
-        Self { built, ladder: None, upkeep: Upkeep::default(), defect: None, history: Vec::new() }
+impl<C: Team> Preconditioning<C> {
+    fn of(current: AnyPreconditioner<C>) -> Self {
+        let (defect, ladder, upkeep, reviews, history) = Default::default();
+        Self { current, defect, ladder, upkeep, reviews, history }
     }
 
     fn failed(defect: String) -> Self {
-        Self { defect: Some(defect), ..Self::of(Built::NOTHING) }
+        Self { defect: Some(defect), ..Self::of(AnyPreconditioner::NOTHING) }
     }
 
-    /// What is at stake in a long run, the first time that this is asked of a choice on trial.
-    pub fn on_trial(&mut self, layout: &Layout) -> Option<f64> {
-        const LONG_RUN: f64 = 2000.0;
-        let ladder = self.ladder.as_mut()?;
-        std::mem::take(&mut ladder.is_trial)
-            .then(|| ladder.at_stake(&self.built, layout, LONG_RUN))?
+    fn named(exec: Exec, kind: Kind, working: &mut Working<C>) -> Result<Self, Error> {
+        let failed = || {
+            Self::failed(format!(
+                "the matrix is not definite: building the {kind} preconditioner met a pivot that is not positive"
+            ))
+        };
+        Ok(AnyPreconditioner::new(exec, kind, working)?.map_or_else(failed, Self::of))
     }
 
-    fn named(exec: Exec, kind: Kind, working: Working) -> Result<Self, Error> {
-        let failed = || Self::failed(failed_pivot(kind));
-        Ok(Built::new(exec, kind, working)?.map_or_else(failed, Self::of))
-    }
-
-    fn new(exec: Exec, wanted: Kind, working: Working) -> Result<Self, Error> {
+    fn new(exec: Exec, wanted: Kind, working: &mut Working<C>) -> Result<Self, Error> {
         if wanted != Kind::Auto {
             return Self::named(exec, wanted, working);
         }
-        let (kind, reason) = auto::first_choice(working.layout.height(), working.facts);
+        let team = working.level.rows.team();
+        let (kind, reason) = auto::first_choice(team, working.facts);
         let mut chosen = Self::named(exec, kind, working)?;
         chosen.history.push(format!("auto chose {kind}: {reason}"));
-        Ok(Self { ladder: Some(Ladder::above(kind, working.facts)), ..chosen })
+        Ok(Self { ladder: Some(Ladder::above(team, kind, working.facts)), ..chosen })
+    }
+
+    /// A new preconditioner for new values. Having once had to climb, it starts from where it got to.
+    fn rebuilt(self, exec: Exec, wanted: Kind, working: &mut Working<C>) -> Result<Self, Error> {
+        let Self { current, ladder, history, .. } = self;
+        let kind = current.kind();
+        drop(current);
+        if ladder.is_some() && history.len() > 1 {
+            Ok(Self { ladder, history, ..Self::named(exec, kind, working)? })
+        } else {
+            Self::new(exec, wanted, working)
+        }
     }
 }
 
-/// Why a solve in progress wants another preconditioner.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Complaint {
-    /// The steps still expected would cost this much.
-    Slow(f64),
-    /// It was made for earlier values.
-    Stale,
-    /// Single precision may be what holds it back.
-    Imprecise,
-}
-
-impl Prepared {
-    pub fn new(exec: Exec, matrix: MatrixRef, options: &Builder) -> Result<Self, Error> {
-        let analysis = analyse(exec, matrix, &options.wishes, None)?;
+impl<C: Team> Prepared<C> {
+    pub fn new(exec: Exec, input: Input<C>, options: &Builder) -> Result<Self, Error> {
+        let analysis = analyse(exec, input, &options.matrix, None)?;
         Self::from_analysis(exec, analysis, |working| {
             Preconditioning::new(exec, options.wanted(), working)
         })
@@ -97,28 +108,37 @@ impl Prepared {
 
     fn from_analysis(
         exec: Exec,
-        analysis: Analysis,
-        precondition: impl FnOnce(Working) -> Result<Preconditioning, Error>,
+        analysis: Analysis<C>,
+        precondition: impl FnOnce(&mut Working<C>) -> Result<Preconditioning<C>, Error>,
     ) -> Result<Self, Error> {
-        let Analysis { matrix, scan, transform, defect, notes } = analysis;
-        let layout = Layout::new(exec, &matrix)?;
-        let row_weights = row_weights(exec, &scan, &transform)?;
+        let Analysis { matrix: mut rows, scan, transform, null, pattern, nonzeros, defect, notes } =
+            analysis;
+        let mut matrix = Product::new(exec, &mut rows, 1.0)?;
+        let row_weights = row_weights(exec, &scan, rows.local.height(), &transform)?;
+        let Scan { mut diagonal, facts, .. } = scan;
+        diagonal.truncate(rows.local.height());
         let preconditioning = match defect {
             Some(defect) => Preconditioning::failed(defect),
-            None if transform.n == 0 => Preconditioning::of(Built::NOTHING),
-            None => {
-                precondition(working(&matrix, &scan.diagonal, &layout, &transform, &scan.facts))?
-            }
+            None if facts.rows == 0 => Preconditioning::of(AnyPreconditioner::NOTHING),
+            None => precondition(&mut Working {
+                level: Level { rows: &rows, diagonal: &diagonal, anchors: null.anchors() },
+                product: &mut matrix,
+                penalty_rows: &transform.penalty_rows,
+                facts: &facts,
+            })?,
         };
         let mut prepared = Self {
-            layout,
-            diagonal: scan.diagonal,
-            facts: scan.facts,
-            row_weights,
+            matrix,
+            diagonal,
             transform,
+            null,
             preconditioning,
-            analysis_notes: notes,
+            size: Size { rows: facts.rows, nonzeros },
             notes: Arc::default(),
+            facts,
+            pattern,
+            row_weights,
+            analysis_notes: notes,
         };
         prepared.collect_notes();
         Ok(prepared)
@@ -129,123 +149,219 @@ impl Prepared {
     pub fn update(
         &mut self,
         exec: Exec,
-        matrix: MatrixRef,
+        input: Input<C>,
         options: &Builder,
         asked: Reuse,
     ) -> Result<Reuse, Error> {
-        let analysis = analyse(exec, matrix, &options.wishes, Some(&self.transform))?;
-        let old = &mut self.preconditioning;
-        let mut done = match (asked, auto::refresh_steps(&old.built, &self.layout)) {
-            _ if old.defect.is_some() || !analysis.transform.is_like(&self.transform) => {
-                Reuse::Rebuild
-            }
-            (Reuse::Auto, refresh_steps) => old.upkeep.advice(refresh_steps),
-            (asked, _) => asked,
+        let team = self.transform.team().clone();
+        let earlier = Earlier { pattern: self.pattern, placement: &self.transform.placement };
+        let (analysis, is_unlike) = team.together(|| {
+            let analysis = analyse(exec, input, &options.matrix, Some(earlier))?;
+            let is_unlike = analysis.null.dimension() != self.null.dimension()
+                || team.any(!analysis.transform.is_like(&self.transform))?;
+            Ok((analysis, is_unlike))
+        })?;
+        // Should memory run out, the solver goes on with the old matrix and no preconditioner.
+        let nothing = Preconditioning::of(AnyPreconditioner::NOTHING);
+        let mut kept = std::mem::replace(&mut self.preconditioning, nothing);
+        let mut done = match asked {
+            _ if is_unlike || kept.defect.is_some() => Reuse::Rebuild,
+            Reuse::Auto => kept.upkeep.advice(auto::refresh_steps(&kept.current, self.size)),
+            asked => asked,
         };
-        let renew = |working: Working| {
-            // Should memory run out, the solver goes on with the old matrix and no preconditioner.
-            let mut kept = std::mem::replace(old, Preconditioning::of(Built::NOTHING));
-            if done == Reuse::Refresh && !kept.built.refresh(exec, working)? {
+        let renew = |working: &mut Working<C>| {
+            if done == Reuse::Refresh && !kept.current.refresh(exec, working)? {
                 done = Reuse::Rebuild;
             }
             if done == Reuse::Rebuild {
-                // Having once had to climb, the solver starts from where it got to.
-                let (climbed, kind) = (kept.history.len() > 1, kept.built.kind());
-                let (ladder, history) = (kept.ladder.take(), std::mem::take(&mut kept.history));
-                drop(kept);
-                kept = match ladder {
-                    Some(_) if climbed => Preconditioning {
-                        ladder,
-                        history,
-                        ..Preconditioning::named(exec, kind, working)?
-                    },
-                    _ => Preconditioning::new(exec, options.wanted(), working)?,
-                };
+                kept = kept.rebuilt(exec, options.wanted(), working)?;
             }
             kept.upkeep.updated(asked, done);
             Ok(kept)
         };
-        *self = Self::from_analysis(exec, analysis, renew)?;
+        *self = team.together(|| Self::from_analysis(exec, analysis, renew))?;
         Ok(done)
+    }
+
+    /// Another's iteration cannot be reviewed on the way, so a choice on trial is settled first, as
+    /// if for a long run.
+    pub fn settle_trial(&mut self, exec: Exec) {
+        const LONG_RUN: f64 = 2000.0;
+        if self
+            .preconditioning
+            .ladder
+            .as_mut()
+            .is_some_and(|ladder| std::mem::take(&mut ladder.is_trial))
+            && let Some(complaint) = self.too_slow(LONG_RUN)
+        {
+            self.strengthen(exec, complaint, 0);
+        }
+    }
+
+    fn too_slow(&self, steps_to_go: f64) -> Option<Complaint> {
+        let Preconditioning { current, ladder, .. } = &self.preconditioning;
+        ladder.as_ref()?.at_stake(current, self.size, steps_to_go).map(Complaint::Slow)
+    }
+
+    /// Whether a failure may be the preconditioner's fault rather than the matrix's.
+    fn suspect(&self, ending: Ending) -> Option<Complaint> {
+        let Preconditioning { current, upkeep, .. } = &self.preconditioning;
+        match current {
+            _ if !matches!(
+                ending,
+                Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite)
+            ) =>
+            {
+                None
+            }
+            _ if upkeep.is_reused() => Some(Complaint::Stale),
+            AnyPreconditioner::Amg(amg) if amg.is_single_precision() => Some(Complaint::Imprecise),
+            _ => None,
+        }
     }
 
     /// Answers a complaint made after `steps` steps. Returns whether the preconditioner changed.
     /// One that cannot be built is no error, since the solve can go on as it was.
-    pub fn strengthen(&mut self, exec: Exec, complaint: Complaint, steps: usize) -> bool {
-        let Ok(matrix) = self.layout.to_csr(exec) else { return false };
-        let working = working(&matrix, &self.diagonal, &self.layout, &self.transform, &self.facts);
-        let Preconditioning { built, ladder, upkeep, history, .. } = &mut self.preconditioning;
-        let old = built.kind();
-        let stronger = match (complaint, ladder) {
-            (Complaint::Slow(at_stake), Some(ladder)) => ladder.climb(exec, old, working, at_stake),
-            (Complaint::Slow(_), None) => Ok(None),
-            (Complaint::Stale, _) => Built::new(exec, old, working),
-            (Complaint::Imprecise, _) => Built::multigrid(exec, working, Precision::Double),
-        };
+    fn strengthen(&mut self, exec: Exec, complaint: Complaint, steps: usize) -> bool {
+        let Preconditioning { current, ladder, upkeep, history, .. } = &mut self.preconditioning;
+        let old = current.kind();
+        let stronger = self.transform.team().together(|| {
+            let rows = self.matrix.to_rows(exec)?;
+            let working = &mut Working {
+                level: Level {
+                    rows: &rows,
+                    diagonal: &self.diagonal,
+                    anchors: self.null.anchors(),
+                },
+                product: &mut self.matrix,
+                penalty_rows: &self.transform.penalty_rows,
+                facts: &self.facts,
+            };
+            match (complaint, ladder) {
+                (Complaint::Slow(at_stake), Some(ladder)) => {
+                    ladder.climb(exec, old, working, self.size, at_stake)
+                }
+                (Complaint::Slow(_), None) => Ok(None),
+                (Complaint::Stale, _) => AnyPreconditioner::new(exec, old, working),
+                (Complaint::Imprecise, _) => {
+                    AnyPreconditioner::multigrid(exec, working, Precision::Double)
+                }
+            }
+        });
         let Ok(Some(stronger)) = stronger else { return false };
         let new = stronger.kind();
-        match complaint {
-            Complaint::Slow(_) => history.push(format!(
+        history.extend(match complaint {
+            Complaint::Slow(_) => Some(format!(
                 "auto moved from {old} to {new} after {steps} steps, since progress was poor"
             )),
-            Complaint::Imprecise => history.push(raised_precision(steps)),
-            Complaint::Stale => {}
-        }
-        (*built, *upkeep) = (stronger, Upkeep::default());
+            Complaint::Imprecise => {
+                Some(format!("multigrid moved to double precision after {steps} steps"))
+            }
+            Complaint::Stale => None,
+        });
+        (*current, *upkeep) = (stronger, Upkeep::default());
         self.collect_notes();
         true
     }
 
+    pub fn kind(&self) -> Kind {
+        self.preconditioning.current.kind()
+    }
+
     /// The factor from the caller's M⁻¹A to the working one. Any real M is scaled along with A.
     pub fn spectrum_scale(&self) -> f64 {
-        let is_plain = self.preconditioning.built.kind() == Kind::None;
-        if is_plain { self.transform.scale.abs() } else { 1.0 }
+        if self.kind() == Kind::None { self.transform.scale.abs() } else { 1.0 }
+    }
+
+    /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on one
+    /// is the work of rounding.
+    fn blame_rounding(&self, ending: Ending) -> Ending {
+        let is_dominant = self.facts.radius <= 1.0 + 16.0 * f64::EPSILON;
+        match ending {
+            Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
+                Ending::Stalled
+            }
+            _ => ending,
+        }
     }
 
     fn collect_notes(&mut self) {
-        let Preconditioning { built, defect, history, .. } = &self.preconditioning;
+        let Preconditioning { current, defect, history, .. } = &self.preconditioning;
+        let is_levelled =
+            self.kind() == Kind::None && defect.is_none() && self.transform.has_penalty();
+        let levelled = is_levelled
+            .then(|| "the penalty rows are scaled down to the size of the others".into());
         let earlier = self.analysis_notes.iter().chain(history).chain(defect);
-        self.notes = earlier.cloned().chain(built.note()).collect();
+        self.notes = earlier.cloned().chain(levelled).chain(current.note()).collect();
     }
 }
 
-pub(crate) fn failed_pivot(kind: Kind) -> String {
-    format!(
-        "the matrix is not definite: building the {kind} preconditioner met a pivot that is not positive"
-    )
-}
+impl<C: Team> Solvable<C> for Prepared<C> {
+    fn parts(&mut self) -> Parts<'_, C> {
+        Parts {
+            kind: self.kind(),
+            transform: &mut self.transform,
+            null: &mut self.null,
+            matrix: &mut self.matrix,
+            preconditioner: self.preconditioning.current.seam(),
+            diagonal: &self.diagonal,
+            row_weights: self.row_weights.as_ref(),
+            notes: &self.notes,
+        }
+    }
 
-pub(crate) fn raised_precision(steps: usize) -> String {
-    format!("multigrid moved to double precision after {steps} steps")
-}
+    fn first_review(&mut self, run: &Run) -> Option<usize> {
+        let Preconditioning { current, defect, upkeep, reviews, .. } = &mut self.preconditioning;
+        let patience =
+            upkeep.patience(run.first / run.target(), auto::refresh_steps(current, self.size));
+        *reviews = Reviews::new(run, patience);
+        defect.is_none().then(|| reviews.next())
+    }
 
-fn working<'a>(
-    matrix: &'a Csr,
-    diagonal: &'a [f64],
-    layout: &'a Layout,
-    transform: &'a Transform,
-    facts: &'a Facts,
-) -> Working<'a> {
-    Working {
-        source: Source { matrix, diagonal, anchors: &transform.null.anchors },
-        layout,
-        transform,
-        facts,
+    fn review(
+        &mut self,
+        exec: Exec,
+        method: &mut dyn Iteration,
+        run: &Run,
+        ending: Option<Ending>,
+    ) -> Verdict {
+        let reviews = &mut self.preconditioning.reviews;
+        let complaint = match ending {
+            None if reviews.patience.take().is_some() => Some(Complaint::Stale),
+            None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
+            Some(ending) => self.suspect(ending),
+        };
+        if complaint.is_some_and(|complaint| self.strengthen(exec, complaint, run.iterations)) {
+            method.retune(self.spectrum_scale());
+            self.preconditioning.reviews = Reviews::new(run, None);
+            return Verdict::Restart { until: self.preconditioning.reviews.next() };
+        }
+        let Preconditioning { upkeep, reviews, .. } = &mut self.preconditioning;
+        let Some(ending) = ending else {
+            reviews.record(run);
+            return Verdict::GoOn { until: reviews.next() };
+        };
+        if ending == Ending::Converged && run.iterations > 0 && reviews.since == 0 {
+            upkeep.record(run.iterations, run.first / run.residual);
+        }
+        Verdict::End(self.blame_rounding(ending))
     }
 }
 
-fn row_weights(
+/// The weights of `n` rows, if rows other than penalties differ so much that they are in other units.
+fn row_weights<C: Team>(
     exec: Exec,
     scan: &Scan,
-    transform: &Transform,
-) -> Result<Option<Arc<[f64]>>, Error> {
-    let (least, greatest) = diagonal_extremes(scan);
+    n: usize,
+    transform: &Transform<C>,
+) -> Result<Option<Arc<Vec<f64>>>, Error> {
+    let (least, greatest) = diagonal::extremes(transform.team(), scan)?;
     if greatest <= UNEVEN * least {
         return Ok(None);
     }
-    let mut weights = memory::collect(scan.diagonal.iter().copied())?;
-    transform.penalty.rows.iter().for_each(|fixed| weights[transform.place(fixed.row)] = least);
-    if vector::max_abs(exec, &weights) <= UNEVEN * least {
+    let mut weights = memory::collect(scan.diagonal[..n].iter().copied())?;
+    transform.penalty_rows.iter().for_each(|&i| weights[i as usize] = least);
+    if !transform.team().any(vector::max_abs(exec, &weights) > UNEVEN * least)? {
         return Ok(None);
     }
     vector::update(exec, &mut weights, &scan.diagonal, move |_, d| (least / d).powi(2));

@@ -3,9 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Method, Preconditioner};
-use crate::Status;
-use crate::method::{Breakdown, Ending};
+use super::choices::{Method, Preconditioner};
+use crate::method::status::{Breakdown, Ending, Status};
 
 /// How a solve ended. Making one allocates nothing.
 #[derive(Clone, Debug)]
@@ -148,7 +147,9 @@ pub struct Solution {
 /// Leaves out the values of x, so that unwrapping a failed solve does not print a million numbers.
 impl fmt::Debug for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let x = format_args!("[{} values]", self.x.len());
-        f.debug_struct("Solution").field("x", &x).field("report", &self.report).finish()
+        f.debug_struct("Solution")
+            .field("x", &format_args!("[{} values]", self.x.len()))
+            .field("report", &self.report)
+            .finish()
     }
 }

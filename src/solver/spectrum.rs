@@ -1,15 +1,21 @@
 //! The ends of the spectrum of a prepared matrix.
 
-use super::prepared::Prepared;
-use super::solving::{Solving, Stored};
-use super::{Builder, Method, Preconditioner as Kind, Solver};
+use super::choices::{Method, Preconditioner as Kind};
+use super::engine::Engine;
+use super::operator::{Stop, WorkingOperator};
+use super::options::Builder;
+use super::serial::Solver;
+use super::solve::{Request, Solve};
+use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
-use crate::matrix::Transform;
 use crate::method::probe::{Findings, Probe};
-use crate::method::{ConjugateGradient, Local, Operator, System, Vectors};
+use crate::method::status::Status;
+use crate::method::{ConjugateGradient, Operator, System, Vectors};
 use crate::observer::unobserved;
 use crate::spectrum::{Estimate, Spectrum, explore};
-use crate::{Error, Status};
+use crate::team::alone::Alone;
+
+type Prepared = super::prepared::Prepared<Alone>;
 
 /// Enough steps to settle the greatest eigenvalue of any operator.
 const MOST_STEPS: usize = 200;
@@ -26,13 +32,11 @@ impl Solver {
     /// The end nearest zero comes from Lanczos on A⁻¹, at the cost of about ten rough solves by CG
     /// with this solver's preconditioner. If they fail, it is only a bound.
     pub fn spectrum(&mut self) -> Result<Option<Spectrum>, Error> {
-        let work = self.work();
-        let Self { options, workers, prepared, method, vectors } = self;
-        let found = workers.run(work, |exec| {
+        let found = self.on_threads(|exec, Engine { options, prepared, vectors, .. }| {
             if let Some(bounds) = out_of_range(exec, prepared) {
-                return Ok(Some(in_callers_terms(bounds, &prepared.transform)));
+                return Ok(Some(in_callers_terms(bounds, prepared)));
             }
-            let mut outer = Vectors::new(prepared.transform.n)?;
+            let mut outer = Vectors::new(prepared.size.rows)?;
             let Some(mut spectrum) = direct(exec, prepared, &mut outer) else { return Ok(None) };
             if !spectrum.least.is_settled {
                 let inverse = Inverse::new(prepared, options, vectors)?;
@@ -41,10 +45,10 @@ impl Solver {
                 };
                 spectrum.least = least;
             }
-            Ok(Some(in_callers_terms(spectrum, &prepared.transform)))
-        })?;
+            Ok(Some(in_callers_terms(spectrum, prepared)))
+        });
         // The solves may have replaced the preconditioner.
-        method.retune(prepared.spectrum_scale());
+        self.engine.method.retune(self.engine.prepared.spectrum_scale());
         found
     }
 
@@ -53,26 +57,26 @@ impl Solver {
     ///
     /// It takes several times the steps of a CG solve, and at most the limit on iterations.
     pub fn preconditioned_spectrum(&mut self) -> Result<Option<Spectrum>, Error> {
-        let (work, is_plain) = (self.work(), self.preconditioner() == Kind::None);
-        let Self { options, workers, prepared, vectors: v, .. } = self;
-        if prepared.preconditioning.defect.is_some() {
-            return Ok(None);
-        }
-        let (scale, nullity) = (prepared.spectrum_scale(), prepared.transform.null.dimension());
-        let Prepared { layout, diagonal, transform, preconditioning, .. } = prepared;
-        Ok(workers.run(work, |exec| {
-            Probe::randomise(&mut v.r);
+        self.on_threads(|exec, Engine { options, prepared, vectors: v, .. }| {
+            if prepared.preconditioning.defect.is_some() {
+                return Ok(None);
+            }
+            let (scale, is_plain) = (prepared.spectrum_scale(), prepared.kind() == Kind::None);
+            let Prepared { matrix, diagonal, transform, null, preconditioning, .. } = prepared;
+            let (nullity, stop) = (null.dimension(), Stop::default());
+            Probe::randomise(&mut v.r, 0);
             if !is_plain {
                 // M is about as large as the diagonal, so this weighs the eigenvectors alike.
                 vector::update(exec, &mut v.r, diagonal, |r, d| r * d.sqrt());
             }
-            let mut operator = Stored { layout, null: &mut transform.null };
-            let mut system = System::new(exec, &mut operator, preconditioning.built.seam(), &Local);
+            let mut operator =
+                WorkingOperator::new(transform.placement.partition(), matrix, null, &stop);
+            let mut system = System::new(exec, &mut operator, preconditioning.current.seam());
             let mut probe = Probe::new(options.max_iterations.max(MOST_STEPS));
             let is_enough = |found: &Findings| Spectrum::of(found).condition().is_settled;
-            let found = probe.run(&mut system, v, &is_enough).ok()?;
-            Some(Spectrum { nullity, ..Spectrum::of(&found).divided(scale) })
-        })?)
+            let found = probe.run(&mut system, v, &is_enough).ok();
+            Ok(found.map(|found| Spectrum { nullity, ..Spectrum::of(&found).divided(scale) }))
+        })
     }
 }
 
@@ -90,12 +94,12 @@ fn out_of_range(exec: Exec, prepared: &Prepared) -> Option<Spectrum> {
 
 /// Lanczos on the working matrix, until its greatest eigenvalue has settled.
 fn direct(exec: Exec, prepared: &mut Prepared, v: &mut Vectors) -> Option<Spectrum> {
-    let Prepared { layout, transform, preconditioning, .. } = prepared;
+    let Prepared { matrix, transform, null, preconditioning, .. } = prepared;
     if preconditioning.defect.is_some() {
         return None;
     }
-    let (mut operator, mut probe) =
-        (Stored { layout, null: &mut transform.null }, Probe::new(MOST_STEPS));
+    let (stop, mut probe) = (Stop::default(), Probe::new(MOST_STEPS));
+    let mut operator = WorkingOperator::new(transform.placement.partition(), matrix, null, &stop);
     let found = explore(exec, &mut probe, &mut operator, v, &top_is_settled).ok()?;
     let mut spectrum = Spectrum::of(&found);
     // Products with A resolve nothing far below its norm.
@@ -106,13 +110,13 @@ fn direct(exec: Exec, prepared: &mut Prepared, v: &mut Vectors) -> Option<Spectr
 
 /// Undoes the scaling, and adds the lone diagonals, which are eigenvalues. The working matrix has
 /// another row's diagonal in their place, which lies within its spectrum.
-fn in_callers_terms(working: Spectrum, transform: &Transform) -> Spectrum {
+fn in_callers_terms(working: Spectrum, Prepared { transform, null, .. }: &Prepared) -> Spectrum {
     let mut spectrum = working.divided(transform.scale);
-    for fixed in &transform.lone.rows {
+    for fixed in transform.lone() {
         spectrum.least.value = spectrum.least.value.min(fixed.diagonal);
         spectrum.greatest.value = spectrum.greatest.value.max(fixed.diagonal);
     }
-    Spectrum { nullity: transform.null.dimension(), ..spectrum }
+    Spectrum { nullity: null.dimension(), ..spectrum }
 }
 
 /// The inverse of the working matrix, applied by solving.
@@ -134,7 +138,7 @@ impl<'a> Inverse<'a> {
         options: &Builder,
         v: &'a mut Vectors,
     ) -> Result<Self, Error> {
-        let n = prepared.transform.n;
+        let n = prepared.size.rows;
         // The first solve must resolve the random vector's part along one eigenvector, about 1/√n.
         let rtol = 10.0 * LOOSEST / (n.max(10_000) as f64).sqrt();
         let options = options.clone().method(Method::Cg).rtol(rtol).atol(0.0).project_rhs(true);
@@ -156,10 +160,13 @@ impl<'a> Inverse<'a> {
 impl Operator for Inverse<'_> {
     fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64 {
         let Self { prepared, options, cg, v, b, x, bound, failure } = self;
-        prepared.transform.scatter(exec, p, 1.0, b);
-        let solving = Solving { exec, options, prepared, method: cg, v };
-        let report = solving.solve(b, x, false, &mut unobserved);
-        prepared.transform.gather(exec, x, prepared.transform.scale.recip(), q);
+        prepared.transform.placement.scatter(exec, p, 1.0, b);
+        let solve = Solve { exec, options, system: *prepared, method: cg, v };
+        let Ok(report) = solve.run(Request { b, x, from_x: false, observer: &mut unobserved })
+        else {
+            return f64::NAN;
+        };
+        prepared.transform.placement.gather(exec, x, prepared.transform.scale.recip(), q);
         options.rtol = (10.0 * options.rtol).min(LOOSEST);
 
         let residual = report.relative_residual();
@@ -172,8 +179,7 @@ impl Operator for Inverse<'_> {
     }
 
     fn project(&mut self, exec: Exec, v: &mut [f64]) {
-        let transform = &mut self.prepared.transform;
-        transform.lone.rows.iter().for_each(|fixed| v[transform.place(fixed.row)] = 0.0);
-        transform.null.project(exec, v);
+        self.prepared.transform.lone_rows.iter().for_each(|&i| v[i as usize] = 0.0);
+        self.prepared.null.project(exec, v);
     }
 }

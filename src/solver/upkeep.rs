@@ -1,6 +1,6 @@
 //! When a preconditioner made for earlier values should be renewed, judged by iteration counts.
 
-use super::Reuse;
+use super::choices::Reuse;
 
 /// A refresh has not helped if steps stay this far above those of a new preconditioner.
 const STILL_SLOW: f64 = 1.3;

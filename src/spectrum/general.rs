@@ -2,10 +2,11 @@
 
 use super::{Estimate, Spectrum, TOLERANCE, explore};
 use crate::kernel::{Csr, Exec, Layout, Threads, Workers, memory, vector};
-use crate::matrix::scan::scan;
+use crate::matrix::scan::survey;
 use crate::matrix::symmetry;
 use crate::method::probe::{Findings, Probe};
 use crate::method::{Operator, Vectors};
+use crate::team::rows::Rows;
 use crate::{AsMatrix, Error};
 
 /// The least and the greatest eigenvalue of a symmetric matrix, which may be indefinite.
@@ -18,7 +19,8 @@ pub fn eigenvalues(matrix: &(impl AsMatrix + ?Sized)) -> Result<Spectrum, Error>
         if a.height() != a.width() {
             return Err(Error::NotSquare { rows: a.height(), columns: a.width() });
         }
-        symmetry::check(exec, a, &scan(exec, a)?)?;
+        let rows = Rows::whole(a.view());
+        symmetry::check(exec, &rows, &survey(exec, &rows)?)?;
         // Beyond Gershgorin's discs, so that the shifted matrix is definite.
         let size = |i| a.entries(i).map(|(_, value)| (scale * value).abs()).sum::<f64>();
         let shift = 1.01 * (0..a.height()).map(size).fold(0.0, f64::max);

@@ -25,7 +25,8 @@ pub use general::{eigenvalues, singular_values};
 
 use crate::kernel::Exec;
 use crate::method::probe::{Findings, Probe};
-use crate::method::{Breakdown, Local, Operator, System, Vectors};
+use crate::method::status::Breakdown;
+use crate::method::{Operator, System, Vectors};
 use crate::precond::jacobi::Jacobi;
 
 /// A settled eigenvalue is within this share of the true one.
@@ -123,6 +124,6 @@ pub(crate) fn explore<'p>(
     v: &mut Vectors,
     is_enough: &dyn Fn(&Findings) -> bool,
 ) -> Result<Findings<'p>, Breakdown> {
-    Probe::randomise(&mut v.r);
-    probe.run(&mut System::new(exec, operator, &mut { Jacobi::IDENTITY }, &Local), v, is_enough)
+    Probe::randomise(&mut v.r, 0);
+    probe.run(&mut System::new(exec, operator, &mut { Jacobi::IDENTITY }), v, is_enough)
 }

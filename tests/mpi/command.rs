@@ -136,7 +136,7 @@ fn other_bad_input_ends_every_rank() {
         ("a.mtx --rhs short.mtx", "short.mtx: the file has 399 rows"),
         ("a.mtx -o nowhere/x.mtx", "cannot write"),
         ("a.mtx -o /dev/full", "cannot write"),
-        ("a.mtx --precond ic", "does not run over MPI"),
+        ("a.mtx --precond cholesky", "does not run over MPI"),
     ] {
         let message = refusal(&folder, arguments);
         assert!(message.contains(words), "{arguments}: {message}");

@@ -1,6 +1,7 @@
 //! The library and the command under `mpirun`, judged by whole-matrix arithmetic and by one process.
 
 mod command;
+mod launch;
 mod ranks;
 mod refusals;
 mod solves;

@@ -76,8 +76,8 @@ fn bad_options_and_vectors_fail_on_all() {
         says(build(defaults().rtol(if is_last { -1.0 } else { 1e-8 })), "rtol is -1");
         says(build(defaults().rtol(if is_last { 1e-6 } else { 1e-8 })), "ranks 0 and 2");
         says(build(defaults().method(Method::Direct)), "direct does not run over MPI");
-        says(build(defaults().preconditioner(Preconditioner::Ic)), "ic does not run over MPI");
-        says(build(defaults().null_vector(&[1.0])), "cannot be supplied");
+        says(build(defaults().preconditioner(Preconditioner::Cholesky)), "cholesky does not run");
+        says(build(defaults().null_vector(&[1.0])), "a null space vector has length 1");
 
         let (mut solver, n) = (build(defaults()).unwrap(), world.rows(400).len());
         let (good, mut bad, mut x) = (vec![1.0; n], vec![1.0; n], vec![5.0; n]);

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use sqrtk::distributed::mpi::traits::Communicator;
 use sqrtk::{Method, Preconditioner, Progress, Status, WithIterate, gallery};
 
-use crate::ranks::{World, alone, defaults, on_ranks, random, shuffled};
+use crate::ranks::{World, alone, defaults, edited, on_ranks, random, shuffled};
 use crate::support::{distance, matrix, product};
 
 #[test]
@@ -163,5 +163,29 @@ fn halves_of_a_communicator_solve_their_own_systems() {
         let half = World(world.0.split_by_color(colour).unwrap());
         let a = gallery::poisson(2, 30 + 20 * (world.rank() % 2)).unwrap();
         assert_eq!(half.converges(&defaults(), &a, &random(a.rows())).0.distribution().ranks(), 2);
+    });
+}
+
+#[test]
+fn every_iteration_converges_and_auto_changes_its_choice() {
+    on_ranks(&[3], |world| {
+        let (a, b) = (gallery::poisson(2, 16).unwrap(), random(256));
+        for method in [Method::FixedStep, Method::HeavyBall, Method::Nesterov] {
+            for preconditioner in [Preconditioner::None, Preconditioner::Ic] {
+                _ = world.converges(
+                    &defaults().method(method).preconditioner(preconditioner),
+                    &a,
+                    &b,
+                );
+            }
+        }
+        // Barely dominant in most rows, so that Jacobi is tried first and proves slow.
+        let shift = |i: usize| if i < 3000 { 1.0 } else { 1e-4 };
+        let a = edited(&gallery::poisson(2, 100).unwrap(), |i, j, v| {
+            Some(if i == j { v + shift(i) } else { v })
+        });
+        let (solver, report, _) = world.converges(&defaults(), &a, &random(10_000));
+        assert!(report.to_string().contains("auto moved from jacobi to amg"), "{report}");
+        assert!(solver.ranks_by_level().len() > 1);
     });
 }

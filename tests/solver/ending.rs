@@ -25,7 +25,7 @@ proptest! {
         let a = assemble(n, entries(&gram).chain((0..n).map(|i| (i, i, 0.1))));
         let b = noise(n, !seed);
         let expected = dense_solve(&a, &b);
-        for kind in EVERY {
+        for kind in every() {
             for method in [Method::Cg, Method::SteepestDescent] {
                 let (x, _) = solved(&with(kind).method(method), &a, &b);
                 prop_assert!(distance(&x, &expected) < 1e-5);
@@ -34,7 +34,6 @@ proptest! {
     }
 }
 
-#[test]
 fn cg_ends_after_as_many_steps_as_there_are_eigenvalues() {
     let a = assemble(90, (0..90).map(|i| (i, i, [1.0, 7.0, 50.0][i % 3])));
     let (_, report) = solved(&plain(), &a, &noise(90, 1));
@@ -42,7 +41,6 @@ fn cg_ends_after_as_many_steps_as_there_are_eigenvalues() {
     assert!((report.condition_estimate().unwrap() - 50.0).abs() < 1e-4);
 }
 
-#[test]
 fn the_last_allowed_step_counts_and_one_fewer_does_not() {
     let (a, b) = (grid(2, 20), noise(400, 1));
     let steps = solved(&plain(), &a, &b).1.iterations();
@@ -52,10 +50,9 @@ fn the_last_allowed_step_counts_and_one_fewer_does_not() {
     assert!((distance(&times(&a, &x), &b) / report.relative_residual() - 1.0).abs() < 1e-4);
 }
 
-#[test]
 fn a_zero_right_hand_side_and_an_exact_guess_take_no_step() {
-    for kind in EVERY {
-        let mut solver = with(kind).rtol(0.0).build(&grid(1, 3)).unwrap();
+    for kind in every() {
+        let mut solver = build(&with(kind).rtol(0.0), &grid(1, 3)).unwrap();
         for (b, expected) in [([0.0; 3], [0.0; 3]), ([1.0, 0.0, 1.0], [1.0; 3])] {
             let mut x = [1.0; 3];
             let report = solver.solve_from(&b, &mut x).unwrap();
@@ -65,18 +62,16 @@ fn a_zero_right_hand_side_and_an_exact_guess_take_no_step() {
     }
 }
 
-#[test]
 fn an_empty_system_is_solved() {
-    for kind in EVERY {
+    for kind in every() {
         assert!(run(&with(kind), &assemble(0, []), &[]).1.converged());
     }
 }
 
-#[test]
 fn a_tolerance_out_of_reach_ends_promptly() {
     let a = grid(1, 500);
     let b: Vec<f64> = (1..=500).map(|i| 1.0 + f64::from(i).sin()).collect();
-    for kind in EVERY {
+    for kind in every() {
         for rtol in [1e-14, 0.0] {
             let (x, report) = run(&with(kind).rtol(rtol), &a, &b);
             assert_eq!(report.status(), Status::AccuracyLimit, "{report}");
@@ -86,16 +81,14 @@ fn a_tolerance_out_of_reach_ends_promptly() {
     }
 }
 
-#[test]
 fn a_drifted_recurrence_carries_on_from_the_true_residual() {
     // The first guess is so large that its rounding alone is above the tolerance.
     let (a, b) = (grid(2, 20), noise(400, 1));
     let mut x: Vec<f64> = noise(400, 2).iter().map(|v| 1e12 * v).collect();
-    let report = plain().build(&a).unwrap().solve_from(&b, &mut x).unwrap();
+    let report = build(&plain(), &a).unwrap().solve_from(&b, &mut x).unwrap();
     assert!(report.converged() && distance(&times(&a, &x), &b) <= 1e-8, "{report}");
 }
 
-#[test]
 fn the_absolute_tolerance_is_in_the_callers_units() {
     let (a, b) = (grid(2, 20), vec![1e6; 400]);
     let (x, report) = run(&plain().rtol(0.0).atol(2.0), &a, &b);
@@ -103,13 +96,12 @@ fn the_absolute_tolerance_is_in_the_callers_units() {
     assert!(report.converged() && (0.1..=2.0).contains(&residual), "{residual}");
 }
 
-#[test]
 fn an_indefinite_matrix_is_named_or_truly_solved() {
     let shifted = mapped(&grid(2, 40), |i, j, value| if i == j { value - 0.5 } else { value });
     let small = [[[1.0, 2.0], [2.0, 1.0]], [[0.0, 1.0], [1.0, 0.0]], [[1.0, 0.0], [0.0, -1.0]]];
     for a in small.map(dense).into_iter().chain([shifted]) {
         let b = noise(a.rows(), 3);
-        for kind in EVERY {
+        for kind in every() {
             let (x, report) = run(&with(kind), &a, &b);
             assert_eq!(report.status(), Status::NotPositiveDefinite, "{report}");
             assert!(x.iter().all(|x| x.is_finite()) && !report.notes().is_empty());
@@ -151,3 +143,14 @@ fn an_observer_sees_each_iterate_and_can_stop_the_run() {
     assert_eq!((report.status(), report.iterations(), seen.len()), (Status::Interrupted, 7, 8));
     assert_eq!(x, seen[7]);
 }
+
+cases!(
+    cg_ends_after_as_many_steps_as_there_are_eigenvalues,
+    the_last_allowed_step_counts_and_one_fewer_does_not,
+    a_zero_right_hand_side_and_an_exact_guess_take_no_step,
+    an_empty_system_is_solved,
+    a_tolerance_out_of_reach_ends_promptly,
+    a_drifted_recurrence_carries_on_from_the_true_residual,
+    the_absolute_tolerance_is_in_the_callers_units,
+    an_indefinite_matrix_is_named_or_truly_solved
+);

@@ -2,8 +2,12 @@
 
 mod ending;
 mod inputs;
+#[cfg(feature = "mpi")]
+#[path = "../mpi/launch.rs"]
+mod launch;
 mod preconditioners;
 mod quirks;
 mod reuse;
 mod singular;
 mod support;
+mod team;

@@ -16,10 +16,9 @@ fn saddle() -> Vec<f64> {
     (0..N).map(|i| 5.0 + ((i % SIDE).pow(2) as f64 - (i / SIDE).pow(2) as f64) / 900.0).collect()
 }
 
-#[test]
 fn any_units_and_either_sign_take_the_usual_steps() {
     let (a, x) = (grid(2, SIDE), noise(N, 1));
-    for kind in EVERY {
+    for kind in every() {
         let usual = solved(&with(kind), &a, &times(&a, &x)).1.iterations();
         for (of_a, of_x) in [
             (1.0, 1e-200),
@@ -39,7 +38,6 @@ fn any_units_and_either_sign_take_the_usual_steps() {
     }
 }
 
-#[test]
 fn a_solution_beyond_the_range_of_a_double_is_not_called_converged() {
     for (of_a, of_b) in [(1e-200, 1e200), (1e200, 1e-200)] {
         let (_, report) =
@@ -48,7 +46,6 @@ fn a_solution_beyond_the_range_of_a_double_is_not_called_converged() {
     }
 }
 
-#[test]
 fn rows_in_different_units_are_each_solved() {
     let exponents = noise(N, 2);
     let random: Vec<f64> = exponents.iter().map(|e| 10_f64.powf(12.0 * e)).collect();
@@ -57,7 +54,7 @@ fn rows_in_different_units_are_each_solved() {
         let a = mapped(&grid(2, SIDE), |i, j, value| value * (units[i] * units[j]));
         let y = noise(N, 1);
         let b = times(&a, &y.iter().zip(&units).map(|(y, unit)| y / unit).collect::<Vec<_>>());
-        for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+        for kind in every().filter(|&kind| kind != Preconditioner::None) {
             let (x, report) = solved(&with(kind), &a, &b);
             let found: Vec<f64> = x.iter().zip(&units).map(|(x, unit)| x * unit).collect();
             assert!(distance(&found, &y) < 1e-4, "{:e}: {report}", distance(&found, &y));
@@ -65,7 +62,6 @@ fn rows_in_different_units_are_each_solved() {
     }
 }
 
-#[test]
 fn an_uncoupled_block_in_small_units_is_solved_too() {
     let small = grid(2, SIDE);
     let a = assemble(
@@ -76,13 +72,12 @@ fn an_uncoupled_block_in_small_units_is_solved_too() {
         ),
     );
     let expected = noise(N + 2, 1);
-    for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+    for kind in every().filter(|&kind| kind != Preconditioner::None) {
         let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
         assert!(distance(&x, &expected) < 1e-3, "{report}");
     }
 }
 
-#[test]
 fn dirichlet_rows_leave_the_interior_right() {
     let expected = saddle();
     // The interior's scale, the fixed rows' diagonal, and whether those rows keep their couplings.
@@ -104,20 +99,19 @@ fn dirichlet_rows_leave_the_interior_right() {
         });
         let b: Vec<f64> =
             (0..N).map(|i| if on_wall(i) { diagonal * expected[i] } else { 0.0 }).collect();
-        for kind in EVERY {
+        for kind in every() {
             let (mut x, report) = solved(&with(kind), &a, &b);
             assert!(distance(&x, &expected) < 1e-6, "{interior:e}, {diagonal:e}: {report}");
             assert!(mentions(&report, if is_penalty { "penalty" } else { "lone diagonal" }));
 
             x.iter_mut().for_each(|x| *x *= 1.01);
-            let warm = with(kind).build(&a).unwrap().solve_from(&b, &mut x).unwrap();
+            let warm = build(&with(kind), &a).unwrap().solve_from(&b, &mut x).unwrap();
             assert!(warm.converged() && distance(&x, &expected) < 1e-6, "{warm}");
             assert!(warm.iterations() <= report.iterations() + 1, "{warm}");
         }
     }
 }
 
-#[test]
 fn a_penalty_through_a_boundary_mass_matrix_or_a_tie_leaves_the_interior_right() {
     let (plain, expected) = (grid(2, SIDE), noise(N, 1));
     let mass = |p: f64| {
@@ -127,16 +121,15 @@ fn a_penalty_through_a_boundary_mass_matrix_or_a_tie_leaves_the_interior_right()
     let tie = vec![(100, 100, 1e8), (700, 700, 1e8), (100, 700, -1e8), (700, 100, -1e8)];
     for penalty in [mass(1e7), mass(1e30), tie] {
         let a = assemble(N, entries(&plain).chain(penalty));
-        for kind in EVERY.into_iter().filter(|&kind| kind != Preconditioner::None) {
+        for kind in every().filter(|&kind| kind != Preconditioner::None) {
             let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
             assert!(distance(&x, &expected) < 1e-4, "{:e}: {report}", distance(&x, &expected));
         }
     }
 }
 
-#[test]
 fn a_diagonal_matrix_in_mixed_units_is_solved_in_every_row() {
-    for kind in EVERY {
+    for kind in every() {
         let a = dense([[1.0, 0.0, 0.0], [0.0, 2.0, 0.0], [0.0, 0.0, 1e30]]);
         let (x, report) = solved(&with(kind), &a, &[1.0, 1.0, 1e30]);
         assert!(distance(&x, &[1.0, 0.5, 1.0]) < 1e-6, "{x:?}: {report}");
@@ -146,23 +139,20 @@ fn a_diagonal_matrix_in_mixed_units_is_solved_in_every_row() {
     assert!(distance(&x, &[1e200, 1e-200]) < 1e-8);
 }
 
-#[test]
 fn a_guess_in_the_wrong_units_is_dropped() {
     let (a, mut x) = (mapped(&grid(2, SIDE), |_, _, value| 1e200 * value), vec![1.0; N]);
-    let report = Solver::new(&a).unwrap().solve_from(&noise(N, 1), &mut x).unwrap();
+    let report = build(&Solver::builder(), &a).unwrap().solve_from(&noise(N, 1), &mut x).unwrap();
     assert!(report.converged() && report.iterations() < 15 && mentions(&report, "dropped"));
 }
 
-#[test]
 fn a_mild_penalty_is_solved_as_written() {
     let a = mapped(&grid(2, 12), |i, j, value| if i == j && i < 12 { 1e5 } else { value });
     let b: Vec<f64> = (0..144).map(|i| if i < 12 { 1e5 } else { 0.0 }).collect();
-    for kind in EVERY {
+    for kind in every() {
         assert!(distance(&solved(&with(kind), &a, &b).0, &dense_solve(&a, &b)) < 1e-7);
     }
 }
 
-#[test]
 fn fixed_rows_survive_renumbering() {
     let a = shuffled(&mapped(&grid(2, 250), |i, j, value| match i % 250 {
         0 => f64::from(u8::from(i == j)),
@@ -171,11 +161,10 @@ fn fixed_rows_survive_renumbering() {
     }));
     let expected = noise(a.rows(), 1);
     let (x, report) = solved(&Solver::builder(), &a, &times(&a, &expected));
-    assert!(distance(&x, &expected) < 1e-5 && mentions(&report, "renumbered"), "{report}");
+    assert!(distance(&x, &expected) < 1e-5 && mentions(&report, "for locality"), "{report}");
     assert!(report.iterations() <= 16, "{report}");
 }
 
-#[test]
 fn symmetry_is_checked_but_for_the_last_digits() {
     let nudged =
         |by: f64| mapped(&grid(1, 4), |i, j, v| if (i, j) == (1, 2) { v * (1.0 + by) } else { v });
@@ -184,7 +173,7 @@ fn symmetry_is_checked_but_for_the_last_digits() {
         "symmetric only to"
     ));
     for by in [1e-5, -1.0, -2.0] {
-        let error = Solver::new(&nudged(by)).unwrap_err();
+        let error = build(&Solver::builder(), &nudged(by)).unwrap_err();
         assert!(
             matches!(error, Error::NotSymmetric { row: 1, column: 2, mirrored: -1.0, .. }),
             "{error}"
@@ -192,15 +181,29 @@ fn symmetry_is_checked_but_for_the_last_digits() {
     }
 }
 
-#[test]
 fn a_lone_triangle_needs_the_mirror() {
     let (full, b) = (grid(2, 5), noise(25, 1));
     for lower in [true, false] {
         let half = assemble(25, entries(&full).filter(|&(i, j, _)| i == j || (j < i) == lower));
         assert!(
-            matches!(Solver::new(&half), Err(Error::OneTriangle { lower: found }) if found == lower)
+            matches!(build(&Solver::builder(), &half), Err(Error::OneTriangle { lower: found }) if found == lower)
         );
         let (x, report) = run(&Solver::builder().mirror(true), &half, &b);
         assert!(distance(&x, &dense_solve(&full, &b)) < 1e-7 && mentions(&report, "mirrored"));
     }
 }
+
+cases!(
+    any_units_and_either_sign_take_the_usual_steps,
+    a_solution_beyond_the_range_of_a_double_is_not_called_converged,
+    rows_in_different_units_are_each_solved,
+    an_uncoupled_block_in_small_units_is_solved_too,
+    dirichlet_rows_leave_the_interior_right,
+    a_penalty_through_a_boundary_mass_matrix_or_a_tie_leaves_the_interior_right,
+    a_diagonal_matrix_in_mixed_units_is_solved_in_every_row,
+    a_guess_in_the_wrong_units_is_dropped,
+    a_mild_penalty_is_solved_as_written,
+    fixed_rows_survive_renumbering,
+    symmetry_is_checked_but_for_the_last_digits,
+    a_lone_triangle_needs_the_mirror
+);

@@ -29,26 +29,24 @@ fn wave(height: f64) -> impl Fn(usize, usize) -> f64 {
 }
 
 #[track_caller]
-fn steps(solver: &mut Solver, a: &CsrMatrix) -> usize {
+fn steps(solver: &mut dyn AnySolver, a: &CsrMatrix) -> usize {
     let (b, mut x) = (noise(a.rows(), 1), vec![0.0; a.rows()]);
     let report = solver.solve(&b, &mut x).unwrap();
     assert!(report.converged() && distance(&times(a, &x), &b) <= 1.01e-8, "{report}");
     report.iterations()
 }
 
-#[test]
 fn every_kind_of_update_solves_the_new_matrix() {
     let (old, new) = (diffusion(1e-2, wave(0.0)), diffusion(1e-2, wave(0.5)));
-    for kind in EVERY {
+    for kind in every() {
         for reuse in [Reuse::Keep, Reuse::Refresh, Reuse::Rebuild, Reuse::Auto] {
-            let mut solver = with(kind).build(&old).unwrap();
+            let mut solver = build(&with(kind), &old).unwrap();
             solver.update_with(&new, reuse).unwrap();
-            steps(&mut solver, &new);
+            steps(&mut *solver, &new);
         }
     }
 }
 
-#[test]
 fn a_refresh_is_nearly_as_good_as_a_rebuild() {
     let rough = noise(SIDE * SIDE, 4);
     let changes = [
@@ -60,44 +58,41 @@ fn a_refresh_is_nearly_as_good_as_a_rebuild() {
         diffusion(1e-2, |i, _| if i % SIDE < 50 { 1.0 } else { 5.0 }),
         diffusion(1e-2, wave(0.3)),
     ];
-    let mut solver = with(Amg).build(&diffusion(1e-2, wave(0.0))).unwrap();
+    let mut solver = build(&with(Amg), &diffusion(1e-2, wave(0.0))).unwrap();
     for (k, a) in changes.iter().enumerate() {
         assert_eq!(solver.update_with(a, Reuse::Refresh).unwrap(), Reuse::Refresh);
         let (refreshed, rebuilt) =
-            (steps(&mut solver, a), steps(&mut with(Amg).build(a).unwrap(), a));
+            (steps(&mut *solver, a), steps(&mut *build(&with(Amg), a).unwrap(), a));
         assert!(refreshed <= rebuilt + 4, "change {k}: {refreshed} steps against {rebuilt}");
     }
 }
 
-#[test]
 fn the_default_keeps_until_the_steps_rise() {
     let first = diffusion(0.0, wave(0.0));
-    let mut solver = Solver::new(&first).unwrap();
-    let usual = steps(&mut solver, &first);
+    let mut solver = build(&Solver::builder(), &first).unwrap();
+    let usual = steps(&mut *solver, &first);
     let mut done = Vec::new();
     for step in 1..=20 {
         let a = diffusion(0.0, wave(0.05 * f64::from(step)));
         done.push(solver.update(&a).unwrap());
-        assert!(steps(&mut solver, &a) <= 2 * usual);
+        assert!(steps(&mut *solver, &a) <= 2 * usual);
     }
     let kept = done.iter().filter(|&&done| done == Reuse::Keep).count();
     assert!((10..20).contains(&kept), "{done:?}");
 }
 
-#[test]
 fn a_sudden_change_is_caught_within_the_solve() {
     let (first, sudden) = (diffusion(0.0, wave(0.0)), diffusion(0.0, wave(6.0)));
-    let mut solver = Solver::new(&first).unwrap();
-    let usual = steps(&mut solver, &first);
+    let mut solver = build(&Solver::builder(), &first).unwrap();
+    let usual = steps(&mut *solver, &first);
     assert_eq!(solver.update(&sudden).unwrap(), Reuse::Keep);
-    assert!(steps(&mut solver, &sudden) <= 6 * usual);
-    assert!(steps(&mut solver, &sudden) <= 2 * usual);
+    assert!(steps(&mut *solver, &sudden) <= 6 * usual);
+    assert!(steps(&mut *solver, &sudden) <= 2 * usual);
 }
 
-#[test]
 fn a_refused_update_leaves_the_solver_as_it_was() {
     let a = grid(2, 8);
-    let mut solver = Solver::new(&a).unwrap();
+    let mut solver = build(&Solver::builder(), &a).unwrap();
     let moved = |k: usize| {
         if k == 0 {
             63
@@ -112,19 +107,18 @@ fn a_refused_update_leaves_the_solver_as_it_was() {
         assert!(matches!(solver.update(&other), Err(Error::PatternChanged)));
     }
     assert!(matches!(solver.update(&mapped(&a, |_, _, _| f64::NAN)), Err(Error::NotFinite { .. })));
-    steps(&mut solver, &a);
+    steps(&mut *solver, &a);
 }
 
-#[test]
 fn an_update_may_change_sign_definiteness_and_fixed_rows() {
     let a = grid(2, 25);
-    let mut solver = with(Amg).build(&a).unwrap();
+    let mut solver = build(&with(Amg), &a).unwrap();
     solver.update(&mapped(&a, |i, j, value| if i + j == 0 { -value } else { value })).unwrap();
     assert!(!solver.solve(&[1.0; 625], &mut [0.0; 625]).unwrap().converged());
     let pinned = mapped(&a, |i, j, value| if i == 300 && j != i { 0.0 } else { value });
     for next in [mapped(&a, |_, _, value| -value), pinned, a] {
         solver.update_with(&next, Reuse::Keep).unwrap();
-        assert!(steps(&mut solver, &next) <= 14);
+        assert!(steps(&mut *solver, &next) <= 14);
     }
 }
 
@@ -163,3 +157,12 @@ fn solvers_on_separate_threads_do_not_interfere() {
         }
     });
 }
+
+cases!(
+    every_kind_of_update_solves_the_new_matrix,
+    a_refresh_is_nearly_as_good_as_a_rebuild,
+    the_default_keeps_until_the_steps_rise,
+    a_sudden_change_is_caught_within_the_solve,
+    a_refused_update_leaves_the_solver_as_it_was,
+    an_update_may_change_sign_definiteness_and_fixed_rows
+);

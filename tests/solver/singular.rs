@@ -14,25 +14,22 @@ fn centred(mut v: Vec<f64>) -> Vec<f64> {
     v
 }
 
-#[test]
 fn the_solution_has_zero_mean_and_rounding_in_b_is_forgiven() {
     let (a, expected) = (neumann(2, 40), centred(noise(1600, 1)));
     let b: Vec<f64> = times(&a, &expected).iter().map(|b| b + 1e-14).collect();
-    for kind in EVERY {
+    for kind in every() {
         let (x, report) = solved(&with(kind), &a, &b);
         assert!(distance(&x, &expected) < 1e-5 && mentions(&report, "zero mean"), "{report}");
         assert_eq!(run(&with(kind).rtol(0.0), &a, &b).1.status(), Status::AccuracyLimit);
     }
 }
 
-#[test]
 fn the_level_of_a_first_guess_does_not_matter() {
     let (a, b, mut x) = (neumann(2, 30), centred(noise(900, 1)), vec![1e15; 900]);
-    let report = Solver::new(&a).unwrap().solve_from(&b, &mut x).unwrap();
+    let report = build(&Solver::builder(), &a).unwrap().solve_from(&b, &mut x).unwrap();
     assert!(report.converged() && distance(&times(&a, &x), &b) <= 1e-8, "{report}");
 }
 
-#[test]
 fn multigrid_is_as_fast_as_on_the_dirichlet_problem() {
     for (dimensions, size) in [(2, 250), (3, 40)] {
         let b = centred(noise(usize::pow(size, dimensions as u32), 1));
@@ -41,12 +38,11 @@ fn multigrid_is_as_fast_as_on_the_dirichlet_problem() {
     }
 }
 
-#[test]
 fn a_net_source_is_inconsistent_unless_projected_out() {
     let (a, expected) = (neumann(2, 30), centred(noise(900, 1)));
     let b: Vec<f64> = times(&a, &expected).iter().map(|b| b + 1.0).collect();
     let share = format!("{:.2e}", 30.0 / dot(&b, &b).sqrt());
-    for kind in EVERY {
+    for kind in every() {
         let (_, report) = run(&with(kind), &a, &b);
         assert!(report.status() == Status::Inconsistent && mentions(&report, &share), "{report}");
         let (x, report) = run(&with(kind).project_rhs(true), &a, &b);
@@ -57,7 +53,6 @@ fn a_net_source_is_inconsistent_unless_projected_out() {
     }
 }
 
-#[test]
 fn each_component_is_judged_on_its_own() {
     // Floating squares of many sizes, then an empty row, then a regular square.
     let mut blocks: Vec<_> =
@@ -72,7 +67,7 @@ fn each_component_is_judged_on_its_own() {
     }
     let a = assemble(first, all);
     let mut b = times(&a, &expected);
-    for kind in EVERY {
+    for kind in every() {
         let (x, report) = solved(&with(kind), &a, &b);
         assert!(distance(&x, &expected) < 1e-5, "{report}");
         assert!(kind != Preconditioner::Amg || report.iterations() <= 16, "{report}");
@@ -81,15 +76,13 @@ fn each_component_is_judged_on_its_own() {
     assert_eq!(run(&Solver::builder(), &a, &b).1.status(), Status::Inconsistent);
 }
 
-#[test]
 fn a_small_shift_makes_the_matrix_regular() {
     let a = mapped(&neumann(2, 40), |i, j, value| if i == j { value + 1e-6 } else { value });
-    for kind in EVERY {
+    for kind in every() {
         assert!(!mentions(&solved(&with(kind), &a, &noise(1600, 1)).1, "singular"));
     }
 }
 
-#[test]
 fn assembly_error_in_one_row_does_not() {
     let a = mapped(
         &neumann(2, 40),
@@ -98,7 +91,6 @@ fn assembly_error_in_one_row_does_not() {
     assert_eq!(run(&Solver::builder(), &a, &[1.0; 1600]).1.status(), Status::Inconsistent);
 }
 
-#[test]
 fn a_laplacian_printed_with_few_digits_is_still_singular() {
     let weights = noise(1600, 2);
     let faces = entries(&neumann(2, 40))
@@ -108,20 +100,18 @@ fn a_laplacian_printed_with_few_digits_is_still_singular() {
     let exact = assemble(1600, faces.into_iter().flat_map(|(i, j, w)| [(i, j, -w), (i, i, w)]));
     let a = mapped(&exact, |_, _, value| format!("{value:.5e}").parse().unwrap());
     let expected = centred(noise(1600, 1));
-    for kind in EVERY {
+    for kind in every() {
         let (x, report) = solved(&with(kind), &a, &times(&a, &expected));
         assert!(distance(&x, &expected) < 1e-5, "{report}");
     }
 }
 
-#[test]
 fn a_stencil_whose_rows_all_round_upward_is_still_singular() {
     let a = mapped(&neumann(2, 40), |_, _, value| format!("{:.13e}", value / 7.0).parse().unwrap());
     let (x, _) = solved(&Solver::builder(), &a, &centred(noise(1600, 1)));
     assert!(x.iter().sum::<f64>().abs() < 1e-8);
 }
 
-#[test]
 fn a_source_on_a_component_in_small_units_is_noticed() {
     let (stiff, free) = (grid(2, 10), neumann(2, 10));
     let stiff = entries(&stiff).map(|(i, j, value)| (100 + i, 100 + j, 1e10 * value));
@@ -130,18 +120,34 @@ fn a_source_on_a_component_in_small_units_is_noticed() {
     assert_eq!(run(&Solver::builder(), &a, &b).1.status(), Status::Inconsistent);
 }
 
-#[test]
 fn the_caller_can_supply_another_null_space() {
     // Scaling rows and columns by d turns the constant null vector into 1/d.
     let d: Vec<f64> = noise(900, 2).iter().map(|v| 2.0 + v).collect();
     let a = mapped(&neumann(2, 30), |i, j, value| value * (d[i] * d[j]));
     let null: Vec<f64> = d.iter().map(|d| d.recip()).collect();
     let b = times(&a, &noise(900, 1));
-    for kind in EVERY {
-        let options = with(kind).null_vector(&null).null_vector(&null);
+    for kind in every() {
+        let options = with(kind).null_vector(own_part(&null)).null_vector(own_part(&null));
         let (x, _) = solved(&options, &a, &b);
         assert!(dot(&x, &null).abs() < 1e-10);
         assert_eq!(run(&options, &a, &null).1.status(), Status::Inconsistent);
     }
-    assert!(matches!(Solver::builder().null_vector(&d).build(&a), Err(Error::InvalidOption(_))));
+    assert!(matches!(
+        build(&Solver::builder().null_vector(own_part(&d)), &a),
+        Err(Error::InvalidOption(_))
+    ));
 }
+
+cases!(
+    the_solution_has_zero_mean_and_rounding_in_b_is_forgiven,
+    the_level_of_a_first_guess_does_not_matter,
+    multigrid_is_as_fast_as_on_the_dirichlet_problem,
+    a_net_source_is_inconsistent_unless_projected_out,
+    each_component_is_judged_on_its_own,
+    a_small_shift_makes_the_matrix_regular,
+    assembly_error_in_one_row_does_not,
+    a_laplacian_printed_with_few_digits_is_still_singular,
+    a_stencil_whose_rows_all_round_upward_is_still_singular,
+    a_source_on_a_component_in_small_units_is_noticed,
+    the_caller_can_supply_another_null_space
+);

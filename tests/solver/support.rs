@@ -1,10 +1,13 @@
 use faer::linalg::solvers::Solve;
 use sqrtk::{Builder, CsrMatrix, Preconditioner, Report, Solver, gallery};
 
-pub const EVERY: [Preconditioner; 6] = {
+pub(crate) use crate::team::{AnySolver, build, cases, is_alone, own_part};
+
+/// Every preconditioner that runs here: a complete factor needs one process.
+pub fn every() -> impl Iterator<Item = Preconditioner> {
     use Preconditioner::*;
-    [Auto, None, Jacobi, Ic, Amg, Cholesky]
-};
+    [Auto, None, Jacobi, Ic, Amg].into_iter().chain(is_alone().then_some(Cholesky))
+}
 
 pub type Entry = (usize, usize, f64);
 
@@ -73,7 +76,7 @@ pub fn dense_solve(a: &CsrMatrix, b: &[f64]) -> Vec<f64> {
 
 pub fn run(options: &Builder, a: &CsrMatrix, b: &[f64]) -> (Vec<f64>, Report) {
     let mut x = vec![f64::NAN; b.len()];
-    let report = options.build(a).unwrap().solve(b, &mut x).unwrap();
+    let report = build(options, a).unwrap().solve(b, &mut x).unwrap();
     (x, report)
 }
 

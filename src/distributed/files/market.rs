@@ -4,10 +4,7 @@
 use std::io::{BufReader, Read};
 
 use super::{Opened, check_square};
-use crate::Error;
-use crate::distributed::comm::Comm;
-use crate::distributed::partition::Partition;
-use crate::distributed::rows::Rows;
+use crate::error::Error;
 use crate::io::assemble::{Symmetry, Triplets};
 use crate::io::market::{self, Entries, Header};
 use crate::io::number::Commas;
@@ -15,6 +12,10 @@ use crate::io::source::Source;
 use crate::io::text::Text;
 use crate::io::{self, Columns, limits, pipeline};
 use crate::kernel::{Workers, memory};
+use crate::team::Team;
+use crate::team::mpi::Ranks;
+use crate::team::partition::Partition;
+use crate::team::rows::Rows;
 
 /// The header, and the bytes and lines that it takes.
 type Start = (Header, u64, u64);
@@ -23,11 +24,11 @@ type Start = (Header, u64, u64);
 const BATCH: usize = 1 << 17;
 
 pub(super) fn matrix(
-    comm: &Comm,
+    comm: &Ranks,
     workers: &mut Workers,
     file: &Opened,
     start @ (header, _, lines): Start,
-) -> Result<Rows, Error> {
+) -> Result<Rows<'static, Ranks>, Error> {
     io::Reader::new().admit(header.pattern)?;
     let n = u64::from(header.rows);
     check_square(n, header.columns.into())?;
@@ -70,12 +71,12 @@ pub(super) fn matrix(
 
 /// `None` unless the file is a general array with the partition's rows.
 pub(super) fn array(
-    partition: &Partition,
+    partition: &Partition<Ranks>,
     workers: &mut Workers,
     file: &Opened,
     start @ (header, ..): Start,
 ) -> Result<Option<Columns>, Error> {
-    let (comm, n) = (&partition.comm, partition.total());
+    let (comm, n) = (&partition.team, partition.total());
     let is_whole = header.indices == 0 && header.symmetry == Symmetry::General;
     if !is_whole || u64::from(header.rows) != n || header.columns == 0 {
         return Ok(None);
@@ -100,7 +101,7 @@ struct Share {
 
 /// This rank's entries, and the number of those before them.
 fn read_share(
-    comm: &Comm,
+    comm: &Ranks,
     workers: &mut Workers,
     file: &Opened,
     (header, bytes, lines): Start,

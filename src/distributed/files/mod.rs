@@ -10,14 +10,15 @@ use std::path::Path;
 
 use mpi::traits::Communicator;
 
-use super::comm::Comm;
-use super::partition::Partition;
-use super::{Distribution, Matrix};
-use crate::Error;
+use super::matrix::{Distribution, Matrix};
+use crate::error::Error;
 use crate::io::source::{self, Source};
 use crate::io::text::Text;
 use crate::io::{self, Columns, market::Header};
 use crate::kernel::{Threads, Workers};
+use crate::team::Team;
+use crate::team::mpi::Ranks;
+use crate::team::partition::Partition;
 
 /// What the start of a file shows.
 enum Format {
@@ -45,7 +46,7 @@ pub fn read_system(
     path: impl AsRef<Path>,
     threads: usize,
 ) -> Result<(Matrix, Option<Columns>), Error> {
-    let (comm, path) = (Comm::new(communicator), path.as_ref());
+    let (comm, path) = (Ranks::new(communicator), path.as_ref());
     reading(&comm, path, threads, |format, workers| match format {
         Some((file, Format::Market(header, bytes, lines))) if header.indices == 2 => {
             Ok((Matrix(market::matrix(&comm, workers, &file, (header, bytes, lines))?), None))
@@ -76,7 +77,7 @@ impl Distribution {
     /// that [`io::read_columns`] accepts is read by rank 0, which hands out the rows.
     pub fn read_columns(&self, path: impl AsRef<Path>, threads: usize) -> Result<Columns, Error> {
         let (partition, path) = (&self.0, path.as_ref());
-        reading(&partition.comm, path, threads, |format, workers| {
+        reading(&partition.team, path, threads, |format, workers| {
             let shared = match format {
                 Some((file, Format::Market(header, bytes, lines))) => {
                     market::array(partition, workers, &file, (header, bytes, lines))?
@@ -92,7 +93,7 @@ impl Distribution {
 
 /// Opens a file on every rank and lends it to `read`; a stream is left unopened.
 fn reading<T>(
-    comm: &Comm,
+    comm: &Ranks,
     path: &Path,
     threads: usize,
     read: impl FnOnce(Option<(Opened, Format)>, &mut Workers) -> Result<T, Error>,
@@ -154,10 +155,10 @@ impl Opened {
 
 /// Rank 0 reads vectors whole, and sends each rank its rows.
 fn hand_out(
-    partition: &Partition,
+    partition: &Partition<Ranks>,
     read: impl FnOnce() -> Result<Columns, io::Error>,
 ) -> Result<Columns, Error> {
-    let (comm, n) = (&partition.comm, partition.total() as usize);
+    let (comm, n) = (&partition.team, partition.total() as usize);
     let (mut outbox, mut columns) = (comm.outbox(), 0);
     if comm.rank() == 0 {
         let block = read()?;
@@ -175,7 +176,7 @@ fn hand_out(
     Ok(Columns::by_columns(partition.own_len(), columns, values))
 }
 
-fn misfit(rows: u64, partition: &Partition) -> Error {
+fn misfit(rows: u64, partition: &Partition<Ranks>) -> Error {
     let cause = format!("the file has {rows} rows, but the matrix has {}", partition.total());
     io::Error::malformed(cause).into()
 }

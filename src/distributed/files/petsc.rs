@@ -1,12 +1,15 @@
 //! PETSc binary files, in which a rank can seek to its rows.
 
 use super::{Opened, check_square, not_divisible};
-use crate::Error;
-use crate::distributed::comm::Comm;
-use crate::distributed::partition::{Numbering, Partition};
-use crate::distributed::rows::Rows;
+use crate::error::Error;
 use crate::io::petsc::{self, Input, MATRIX, VECTOR};
 use crate::io::{self, Columns};
+use crate::kernel::Csr;
+use crate::team::Team;
+use crate::team::mpi::Ranks;
+use crate::team::numbering::Numbering;
+use crate::team::partition::Partition;
+use crate::team::rows::Rows;
 
 fn input(file: &Opened, width: usize, offset: u64) -> Result<Input<'_>, io::Error> {
     Ok(Input { stream: Box::new(file.at(offset)?), width, length: Some(file.length) })
@@ -14,10 +17,10 @@ fn input(file: &Opened, width: usize, offset: u64) -> Result<Input<'_>, io::Erro
 
 /// The file's first matrix, and the vector after it if there is one that fits.
 pub(super) fn system(
-    comm: &Comm,
+    comm: &Ranks,
     file: &Opened,
     width: usize,
-) -> Result<(Rows, Option<Columns>), Error> {
+) -> Result<(Rows<'static, Ranks>, Option<Columns>), Error> {
     let mut head = input(file, width, 0)?;
     if head.class()? != Some(MATRIX) {
         return Err(io::Error::unsupported("the file holds a vector and no matrix").into());
@@ -50,13 +53,14 @@ pub(super) fn system(
         }
         *column = numbering.local(u64::from(*column))?;
     }
-    let a = Rows::new(numbering, (offsets, columns, values))?.canonical()?;
+    let rows = Csr::new(numbering.width(), offsets, columns, values);
+    let a = Rows::new(numbering, rows)?.canonical()?;
     Ok((a, vector(&partition, file, width, end)?))
 }
 
 /// `None` unless the file is one vector with the partition's rows.
 pub(super) fn lone_vector(
-    partition: &Partition,
+    partition: &Partition<Ranks>,
     file: &Opened,
     width: usize,
 ) -> Result<Option<Columns>, Error> {
@@ -67,7 +71,7 @@ pub(super) fn lone_vector(
 /// This rank's part of the vector or dense matrix at `offset`, if one with the partition's rows is
 /// there.
 fn vector(
-    partition: &Partition,
+    partition: &Partition<Ranks>,
     file: &Opened,
     width: usize,
     offset: u64,

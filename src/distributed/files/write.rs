@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::Error;
-use crate::distributed::comm::Link;
-use crate::distributed::{Distribution, wire};
+use crate::distributed::matrix::Distribution;
+use crate::error::{Error, subject};
 use crate::io::{self, Columns};
+use crate::team::{Link, Team};
 
 /// Values that rank 0 holds at a time.
 const PIECE: usize = 1 << 16;
@@ -14,11 +14,11 @@ impl Distribution {
     /// Writes all ranks' rows of some vectors as one Matrix Market array, as [`io::write_columns`]
     /// would. Collective. Rank 0 does the writing, and takes the rows from the others in pieces.
     pub fn write_columns(&self, path: impl AsRef<Path>, block: &Columns) -> Result<(), Error> {
-        let (partition, comm) = (&self.0, &self.0.comm);
+        let (partition, comm) = (&self.0, &self.0.team);
         comm.together(|| {
             let (expected, found) = (self.local_size(), block.rows());
             if found != expected {
-                return Err(Error::WrongLength { what: wire::VECTOR, expected, found });
+                return Err(Error::WrongLength { what: subject::VECTOR, expected, found });
             }
             if comm.gather(block.columns())?.iter().any(|&other| other != block.columns()) {
                 return Err(Error::InvalidOption(

@@ -4,27 +4,34 @@
 //! diagonal undoes D, but would spoil a matrix that merely has varying coefficients. So it is used
 //! only where it brings the row sums closer to zero.
 
+use super::descent::Level;
+use crate::error::Error;
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Csr, Exec, Layout, OutOfMemory, memory};
+use crate::kernel::{Csr, Exec, OutOfMemory, memory};
 use crate::method::Preconditioner;
-use crate::precond::Source;
+use crate::team::Team;
+use crate::team::product::Product;
 
 /// S is diag(A)^(−1/2), perhaps relaxed. The hierarchy is that of SAS, and M⁻¹ is S·cycle·S.
-#[derive(Debug)]
 pub(crate) struct Equilibration {
+    /// Of the own rows, and then of the ghosts.
     scales: Vec<f64>,
     /// Sr, and then z.
     vector: Vec<f64>,
 }
 
 impl Equilibration {
-    /// With the sizes of the negative row sums before and after scaling. The source's diagonal
-    /// covers every column.
-    pub fn new(exec: Exec, source: Source) -> Result<(Self, [f64; 2]), OutOfMemory> {
-        let Source { matrix: a, diagonal, .. } = source;
-        let mut scales = memory::zeroed(diagonal.len())?;
+    /// `None` unless the scaling halves the size of the negative row sums. Only those count: a
+    /// boundary or a mass term makes a sum positive in any units.
+    pub fn find<C: Team>(
+        exec: Exec,
+        level: &Level<C>,
+        product: &mut Product<C>,
+    ) -> Result<Option<Self>, Error> {
+        let (a, halo, diagonal) = (&level.rows.local, &level.rows.halo, level.diagonal);
+        let (mut scales, vector) = (memory::zeroed(a.height())?, memory::zeroed(a.height())?);
         vector::update(exec, &mut scales, diagonal, |_, d| d.sqrt().recip());
-        // Only negative sums count: a boundary or a mass term makes a sum positive in any units.
+        halo.extend(&mut scales)?;
         let imbalance = exec.pass(a.height(), (), |rows, ()| {
             rows.fold([0.0; 2], |[given, scaled], i| {
                 let sum: f64 = a.entries(i).map(|(_, value)| value).sum();
@@ -32,31 +39,34 @@ impl Equilibration {
                 [given - (sum / diagonal[i]).min(0.0), scaled - (scaled_sum * scales[i]).min(0.0)]
             })
         });
-        Ok((Self { scales, vector: memory::zeroed(a.height())? }, imbalance))
-    }
-
-    pub fn is_better([given, scaled]: [f64; 2]) -> bool {
-        2.0 * scaled < given
+        halo.team().checkpoint()?;
+        let ([given, mut scaled], mut found) =
+            (halo.team().sum(imbalance), Self { scales, vector });
+        if scaled > 1e-3 * halo.partition.total() as f64 {
+            found.scales.truncate(a.height());
+            [scaled] = halo.team().sum([found.relax(exec, product, diagonal)]);
+            halo.extend(&mut found.scales)?;
+        }
+        Ok((2.0 * scaled < given).then_some(found))
     }
 
     /// Smooths S·1 towards the smoothest error of A, which the diagonal alone does not reveal once
     /// varying coefficients have been scaled away. Returns the new size of the negative row sums.
-    pub fn relax(&mut self, exec: Exec, a: &Layout, diagonal: &[f64]) -> f64 {
+    fn relax<C: Team>(&mut self, exec: Exec, a: &mut Product<C>, diagonal: &[f64]) -> f64 {
         const SWEEPS: usize = 30;
         const DAMPING: f64 = 0.7;
         let mut imbalance = 0.0;
         for _ in 0..SWEEPS {
-            let scales = &self.scales;
+            a.multiply(exec, &self.scales, &mut self.vector);
             imbalance =
-                a.product(exec, scales, &mut self.vector[..], |rows, sums, next: &mut [f64]| {
-                    rows.zip(sums).zip(next).fold(0.0, |imbalance, ((i, sum), next)| {
-                        let excess = sum / (diagonal[i] * scales[i]);
+                exec.pass(diagonal.len(), &mut self.scales[..], |rows, scales: &mut [f64]| {
+                    rows.zip(scales).fold(0.0, |imbalance, (i, scale)| {
+                        let excess = self.vector[i] / (diagonal[i] * *scale);
                         // Only rows that are too low move, so that walls do not drag the vector down.
-                        *next = scales[i] * (1.0 - DAMPING * excess.clamp(-1.0, 0.0));
+                        *scale *= 1.0 - DAMPING * excess.clamp(-1.0, 0.0);
                         imbalance - excess.min(0.0)
                     })
                 });
-            std::mem::swap(&mut self.scales, &mut self.vector);
         }
         imbalance
     }
@@ -75,16 +85,16 @@ impl Equilibration {
         })
     }
 
-    /// Prepares z = S·cycle·Sr and returns rᵀz. `size` gives the rough norm of Sr.
+    /// Prepares z = S·cycle·Sr and returns rᵀz.
     pub fn around(
         &mut self,
         exec: Exec,
         cycle: &mut dyn Preconditioner,
         r: &[f64],
-        size: impl FnOnce(&[f64]) -> f64,
+        team: &impl Team,
     ) -> f64 {
         Lazy::Product(&self.scales, r).store(exec, &mut self.vector);
-        let rz = cycle.apply(exec, &self.vector, size(&self.vector));
+        let rz = cycle.apply(exec, &self.vector, team.norm(exec, &self.vector));
         cycle.z(r).store(exec, &mut self.vector);
         rz
     }

@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct LevelSize {
     pub rows: usize,
     pub nonzeros: usize,
     pub bytes: usize,
+    /// The ranks that hold a part of it.
+    #[cfg_attr(not(feature = "mpi"), allow(dead_code))]
+    pub holders: usize,
 }
 
 /// The levels of a multigrid preconditioner. It prints as a table.
@@ -50,7 +53,7 @@ impl fmt::Display for Hierarchy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let megabytes = |bytes: usize| bytes as f64 / 1e6;
         writeln!(f, "level {:>11} {:>12} {:>8} {:>9}", "rows", "nonzeros", "per row", "MB")?;
-        for (depth, &LevelSize { rows, nonzeros, bytes }) in self.levels.iter().enumerate() {
+        for (depth, &LevelSize { rows, nonzeros, bytes, .. }) in self.levels.iter().enumerate() {
             let (per_row, size) = (nonzeros as f64 / rows.max(1) as f64, megabytes(bytes));
             writeln!(f, "{depth:>5} {rows:>11} {nonzeros:>12} {per_row:>8.1} {size:>9.1}")?;
         }

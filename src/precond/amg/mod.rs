@@ -3,27 +3,30 @@
 //! Set-up is in `f64`. The cycle runs in `f32` where the hierarchy shows that to be safe, under a
 //! method that stays in `f64`, so its precision never limits that of x.
 
-pub(crate) mod aggregation;
-pub(crate) mod cycle;
-pub(crate) mod equilibration;
-mod hierarchy;
-pub(crate) mod numbers;
-pub(crate) mod prolongation;
+mod aggregation;
+mod cycle;
+pub(crate) mod descent;
+mod equilibration;
+mod grouping;
+pub(crate) mod hierarchy;
+mod level_data;
+mod prolongation;
 mod refresh;
-pub(crate) mod setup;
-pub(crate) mod smoother;
-pub(crate) mod strength;
-
-pub use hierarchy::Hierarchy;
+mod smoother;
+mod strength;
+mod transfer;
 
 use self::cycle::{AnyCycle, Cycle};
+use self::descent::{Level, Levels};
 use self::equilibration::Equilibration;
+use self::hierarchy::Hierarchy;
 use self::refresh::Refresher;
-use self::setup::Levels;
-use super::Source;
-use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Exec, Layout, OutOfMemory};
+use crate::error::Error;
+use crate::kernel::Exec;
+use crate::kernel::vector::Lazy;
 use crate::method::Preconditioner;
+use crate::team::Team;
+use crate::team::product::Product;
 
 /// The precision that a cycle may run in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,54 +35,50 @@ pub(crate) enum Precision {
     Double,
 }
 
-#[derive(Debug)]
-pub(crate) struct Amg {
-    cycle: AnyCycle,
-    refresher: Refresher,
+pub(crate) struct Amg<C> {
+    team: C,
+    cycle: AnyCycle<C>,
+    refresher: Refresher<C>,
     equilibration: Option<Equilibration>,
     /// A lower estimate of κ(D⁻¹A).
     pub condition: f64,
 }
 
-impl Amg {
-    /// `fine` is the layout of the source's matrix. `None` means that the matrix is indefinite.
+impl<C: Team> Amg<C> {
+    /// `fine` is the finest matrix, laid out. `None` means that the matrix is indefinite.
     pub fn new(
         exec: Exec,
-        source: Source,
-        fine: &Layout,
+        finest: &Level<C>,
+        fine: &Product<C>,
         precision: Precision,
-    ) -> Result<Option<Self>, OutOfMemory> {
-        let Some((levels, transfers)) = Levels::coarsen(exec, source)? else { return Ok(None) };
-        let Levels { coarse, anchors, profiles, numbers } = levels;
-        let condition = numbers.condition;
-        let cycle = if precision == Precision::LowestSafe && numbers.suits_single_precision() {
-            AnyCycle::Single(Cycle::new(exec, fine, &coarse, numbers, transfers)?)
+    ) -> Result<Option<Self>, Error> {
+        let Some((levels, transfers)) = Levels::coarsen(exec, finest)? else { return Ok(None) };
+        let Levels { mut coarse, anchors, profiles, data } = levels;
+        let (team, condition) = (finest.rows.team().clone(), data.condition);
+        let cycle = if precision == Precision::LowestSafe && data.suits_single_precision() {
+            AnyCycle::Single(Cycle::new(exec, fine, &mut coarse, data, transfers)?)
         } else {
-            AnyCycle::Double(Cycle::new(exec, fine, &coarse, numbers, transfers)?)
+            AnyCycle::Double(Cycle::new(exec, fine, &mut coarse, data, transfers)?)
         };
         let refresher = Refresher::new(coarse, profiles, anchors);
-        Ok(Some(Self { cycle, refresher, equilibration: None, condition }))
+        Ok(Some(Self { team, cycle, refresher, equilibration: None, condition }))
     }
 
     /// [`new`](Self::new), for a matrix whose rows may be in different units.
     pub fn in_any_units(
         exec: Exec,
-        source: Source,
-        fine: &Layout,
+        finest: &Level<C>,
+        fine: &mut Product<C>,
         precision: Precision,
-    ) -> Result<Option<Self>, OutOfMemory> {
-        let (mut equilibration, [given, mut scaled]) = Equilibration::new(exec, source)?;
-        if scaled > 1e-3 * fine.height() as f64 {
-            scaled = equilibration.relax(exec, fine, source.diagonal);
-        }
-        if !Equilibration::is_better([given, scaled]) {
-            drop(equilibration);
-            return Self::new(exec, source, fine, precision);
-        }
-        let matrix = &equilibration.matrix(exec, source.matrix)?;
-        let scaled =
-            Source { matrix, diagonal: &equilibration.diagonal(source.diagonal)?, ..source };
-        let amg = Self::new(exec, scaled, &Layout::new(exec, matrix)?, precision)?;
+    ) -> Result<Option<Self>, Error> {
+        let Some(equilibration) = Equilibration::find(exec, finest, fine)? else {
+            return Self::new(exec, finest, fine, precision);
+        };
+        let mut rows = finest.rows.with(equilibration.matrix(exec, &finest.rows.local)?);
+        let (fine, diagonal) =
+            (Product::new(exec, &mut rows, 1.0)?, equilibration.diagonal(finest.diagonal)?);
+        let scaled = Level { rows: &rows, diagonal: &diagonal, anchors: finest.anchors };
+        let amg = Self::new(exec, &scaled, &fine, precision)?;
         Ok(amg.map(|amg| Self { equilibration: Some(equilibration), ..amg }))
     }
 
@@ -88,15 +87,15 @@ impl Amg {
     pub fn refresh(
         &mut self,
         exec: Exec,
-        source: Source,
-        fine: &Layout,
-    ) -> Result<bool, OutOfMemory> {
+        finest: &Level<C>,
+        fine: &Product<C>,
+    ) -> Result<bool, Error> {
         if self.equilibration.is_some() {
             return Ok(false);
         }
         let condition = match &mut self.cycle {
-            AnyCycle::Single(cycle) => self.refresher.refresh(exec, source, fine, cycle)?,
-            AnyCycle::Double(cycle) => self.refresher.refresh(exec, source, fine, cycle)?,
+            AnyCycle::Single(cycle) => self.refresher.refresh(exec, finest, fine, cycle)?,
+            AnyCycle::Double(cycle) => self.refresher.refresh(exec, finest, fine, cycle)?,
         };
         self.condition = condition.unwrap_or(self.condition);
         Ok(condition.is_some())
@@ -111,12 +110,12 @@ impl Amg {
     }
 }
 
-impl Preconditioner for Amg {
+impl<C: Team> Preconditioner for Amg<C> {
     fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
-        let Some(equilibration) = &mut self.equilibration else {
-            return self.cycle.apply(exec, r, size);
-        };
-        equilibration.around(exec, &mut self.cycle, r, |scaled| vector::norm(exec, scaled))
+        match &mut self.equilibration {
+            Some(equilibration) => equilibration.around(exec, &mut self.cycle, r, &self.team),
+            None => self.cycle.apply(exec, r, size),
+        }
     }
 
     fn z<'a>(&'a self, r: &'a [f64]) -> Lazy<'a> {

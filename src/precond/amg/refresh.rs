@@ -6,10 +6,14 @@
 //! is what smooth error feels. On a level where that does not hold, RAP is recomputed.
 
 use super::cycle::Cycle;
-use super::setup::{Coarser, Levels, Transfer};
-use super::strength::{Profile, RowSizes};
-use crate::kernel::{Csr, Exec, Layout, OutOfMemory, Real, memory, vector};
-use crate::precond::Source;
+use super::descent::{Coarser, Level, Levels, Reached};
+use super::strength::Profile;
+use super::transfer::{Transfer, TransferProducts};
+use crate::error::Error;
+use crate::kernel::{Csr, Exec, Real, memory, vector};
+use crate::team::Team;
+use crate::team::product::Product;
+use crate::team::rows::Rows;
 
 /// The most that log₂ of the change may scatter under one aggregate, as a standard deviation.
 const SCATTER: f64 = 0.35;
@@ -17,49 +21,51 @@ const SCATTER: f64 = 0.35;
 /// A row has changed shape, as when anisotropy changes, if that of its profile has moved this far. Entries
 /// that nearly cancel make a few rows do so in any mesh, so one row in `RESHAPED_ROWS` may.
 const RESHAPED: f32 = 0.3;
-const RESHAPED_ROWS: f64 = 50.0;
+const RESHAPED_ROWS: usize = 50;
 
 /// How far a diagonal set from its row sum may be from the rescaled one.
 const DIAGONAL_DRIFT: std::ops::RangeInclusive<f64> = 0.75..=1.5;
 
 /// What refreshes keep between them.
-#[derive(Debug)]
-pub(super) struct Refresher {
+pub(super) struct Refresher<C> {
     anchors: Vec<Vec<u32>>,
     /// The coarse matrices, and every level's profile, when RAP was last computed from the finest.
-    base: Vec<Csr<'static>>,
+    base: Vec<Rows<'static, C>>,
     profiles: Vec<Vec<Profile>>,
     /// In compressed rows, unpacked from the cycle when first needed.
-    transfers: Vec<Option<Transfer>>,
+    transfers: Vec<Option<Transfer<C>>>,
 }
 
-impl Refresher {
+impl<C: Team> Refresher<C> {
     pub fn new(
-        base: Vec<Csr<'static>>,
+        base: Vec<Rows<'static, C>>,
         profiles: Vec<Vec<Profile>>,
         anchors: Vec<Vec<u32>>,
     ) -> Self {
         Self { transfers: anchors.iter().map(|_| None).collect(), anchors, base, profiles }
     }
 
-    /// Gives the cycle the source's values, and returns the new estimate of κ. `None`, with the cycle
+    /// Gives the cycle new values, and returns the new estimate of κ. `None`, with the cycle
     /// untouched, if the coarsest level comes out indefinite or the cycle's precision will not do.
     pub fn refresh<T: Real>(
         &mut self,
         exec: Exec,
-        source: Source,
-        fine: &Layout,
-        cycle: &mut Cycle<T>,
-    ) -> Result<Option<f64>, OutOfMemory> {
+        finest: &Level<C>,
+        fine: &Product<C>,
+        cycle: &mut Cycle<C, T>,
+    ) -> Result<Option<f64>, Error> {
         let mut rescales = true;
-        let levels = Levels::descend(exec, source, |depth, level, sizes, mass| {
-            let Some([p, r]) = cycle.transfer(depth) else { return Ok(None) };
-            let anchors = self.anchors[depth + 1].clone();
-            if rescales && let Some(factors) = self.factors(exec, depth, r, sizes)? {
-                let scale = vector::unit_scale(vector::extremes(exec, level.diagonal).0) / 1e6;
-                let row_sums = coarse_row_sums(exec, level.matrix, [p, r], scale)?;
-                if let Some(matrix) = rescaled(exec, &self.base[depth], &factors, &row_sums)? {
-                    let mass = restrict(exec, r, scale, |i| mass[i])?;
+        let levels = Levels::descend(exec, finest, |Reached { depth, level, sizes, mass }| {
+            let Some(laid_out) = cycle.transfers.get_mut(depth) else { return Ok(None) };
+            let (a, anchors) = (level.rows, self.anchors[depth + 1].clone());
+            if rescales
+                && let Some(factors) = self.factors(exec, depth, &mut laid_out.r, &sizes.profile)?
+            {
+                let least = a.team().least(vector::extremes(exec, level.diagonal).0);
+                let scale = vector::unit_scale(least) / 1e6;
+                let row_sums = coarse_row_sums(exec, a, laid_out, scale)?;
+                if let Some(matrix) = rescaled(exec, &self.base[depth], factors, &row_sums)? {
+                    let mass = restrict(exec, &mut laid_out.r, scale, |i| mass[i])?;
                     return Ok(Some(Coarser { matrix, mass, anchors }));
                 }
             }
@@ -69,19 +75,19 @@ impl Refresher {
             let transfer = match &mut self.transfers[depth] {
                 Some(transfer) => transfer,
                 none => {
-                    let p = p.convert::<f32>(exec, 1.0)?.to_csr(exec)?;
-                    none.insert(Transfer { r: p.transpose(exec)?, p })
+                    none.insert(Transfer::new(exec, laid_out.p.convert(exec, 1.0)?.to_rows(exec)?)?)
                 }
             };
-            transfer.coarser(exec, level.matrix, mass, level.matrix.nonzeros(), anchors).map(Some)
+            let matrix = transfer.coarsen(exec, a, a.local.nonzeros())?;
+            Ok(Some(Coarser { matrix, mass: transfer.restrict(exec, mass)?, anchors }))
         })?;
         let suits =
-            |levels: &Levels| size_of::<T>() == 8 || levels.numbers.suits_single_precision();
-        let Some(Levels { coarse, profiles, numbers, .. }) = levels.filter(suits) else {
+            |levels: &Levels<C>| size_of::<T>() == 8 || levels.data.suits_single_precision();
+        let Some(Levels { mut coarse, profiles, data, .. }) = levels.filter(suits) else {
             return Ok(None);
         };
-        let condition = numbers.condition;
-        cycle.refresh(exec, fine, &coarse, numbers)?;
+        let condition = data.condition;
+        cycle.refresh(exec, fine, &mut coarse, data)?;
         if !rescales {
             (self.base, self.profiles) = (coarse, profiles);
         }
@@ -94,14 +100,15 @@ impl Refresher {
         &self,
         exec: Exec,
         depth: usize,
-        r: &Layout<T>,
-        sizes: &RowSizes,
-    ) -> Result<Option<Vec<f64>>, OutOfMemory> {
-        let (new, old) = (&sizes.profile, &self.profiles[depth]);
+        r: &mut Product<C, T>,
+        new: &[Profile],
+    ) -> Result<Option<Vec<f64>>, Error> {
+        let (team, old) = (r.halo.team().clone(), &self.profiles[depth]);
         let reshaped = exec.pass(new.len(), (), |rows, ()| {
             rows.filter(|&i| (new[i][1] - old[i][1]).abs() > RESHAPED).count() as f64
         });
-        if reshaped * RESHAPED_ROWS > new.len() as f64 {
+        let [reshaped, rows] = team.count([reshaped as usize, new.len()])?;
+        if reshaped * RESHAPED_ROWS > rows {
             return Ok(None);
         }
         let change = |i: usize| f64::from(new[i][0] - old[i][0]);
@@ -114,46 +121,52 @@ impl Refresher {
             uniform &= square / weight - mean * mean <= SCATTER * SCATTER;
             *factor = (mean / 2.0).exp2();
         }
-        Ok(uniform.then_some(factors))
+        Ok((!team.any(!uniform)?).then_some(factors))
     }
 }
 
 /// Rv. `scale` brings v into the range of the transfer's precision.
 #[inline(always)]
-fn restrict<T: Real>(
+fn restrict<C: Team, T: Real>(
     exec: Exec,
-    r: &Layout<T>,
+    r: &mut Product<C, T>,
     scale: f64,
     v: impl Fn(usize) -> f64 + Sync,
-) -> Result<Vec<f64>, OutOfMemory> {
-    let (mut fine, mut coarse) = (memory::zeroed(r.width())?, memory::zeroed(r.height())?);
+) -> Result<Vec<f64>, Error> {
+    let mut fine = memory::zeroed(r.own.width())?;
     exec.pass(fine.len(), &mut fine[..], |rows, fine: &mut [T]| {
         rows.zip(fine).for_each(|(i, fine)| *fine = T::from_f64(scale * v(i)));
     });
-    r.product(exec, &fine, &mut coarse[..], |_, sums, coarse: &mut [f64]| {
-        coarse.iter_mut().zip(sums).for_each(|(coarse, sum)| *coarse = sum.to_f64() / scale);
-    });
-    Ok(coarse)
+    mapped_product(exec, r, &fine, move |sum| sum / scale)
+}
+
+/// `map` of each item of Mx.
+fn mapped_product<C: Team, T: Real, U: Real>(
+    exec: Exec,
+    m: &mut Product<C, T>,
+    x: &[T],
+    map: impl Fn(f64) -> U + Sync,
+) -> Result<Vec<U>, Error> {
+    let (mut sums, mut mapped) = (memory::zeroed(m.own.height())?, memory::zeroed(m.own.height())?);
+    m.halo.team().checkpoint()?;
+    m.multiply(exec, x, &mut sums);
+    vector::update(exec, &mut mapped, &sums, |_, sum: T| map(sum.to_f64()));
+    Ok(mapped)
 }
 
 /// RAP·1.
-fn coarse_row_sums<T: Real>(
+fn coarse_row_sums<C: Team, T: Real>(
     exec: Exec,
-    a: &Csr,
-    [p, r]: [&Layout<T>; 2],
+    a: &Rows<C>,
+    TransferProducts { p, r }: &mut TransferProducts<C, T>,
     scale: f64,
-) -> Result<Vec<f64>, OutOfMemory> {
-    let mut interpolated = memory::zeroed::<f32>(p.height())?;
-    p.product(
-        exec,
-        &memory::filled(T::from_f64(1.0), p.width())?,
-        &mut interpolated[..],
-        |_, sums, out: &mut [f32]| {
-            // Away from boundaries P·1 is 1 but for rounding, which must not pass for a row sum.
-            let exact = |sum: f64| if (sum - 1.0).abs() < 1e-5 { 1.0 } else { sum as f32 };
-            out.iter_mut().zip(sums).for_each(|(out, sum)| *out = exact(sum.to_f64()));
-        },
-    );
+) -> Result<Vec<f64>, Error> {
+    // Away from boundaries P·1 is 1 but for rounding, which must not pass for a row sum.
+    let exact = |sum: f64| if (sum - 1.0).abs() < 1e-5 { 1.0 } else { sum as f32 };
+    let ones = memory::filled(T::from_f64(1.0), p.own.width())?;
+    let mut interpolated = mapped_product(exec, p, &ones, exact)?;
+    a.halo.extend(&mut interpolated)?;
+    let a = &a.local;
     restrict(exec, r, scale, |i| {
         a.entries(i).map(|(j, value)| value * f64::from(interpolated[j])).sum()
     })
@@ -161,12 +174,14 @@ fn coarse_row_sums<T: Real>(
 
 /// The couplings of `base` times the factors of both their rows, under a diagonal that gives these
 /// row sums, unless that diagonal is far from the old one rescaled.
-fn rescaled(
+fn rescaled<C: Team>(
     exec: Exec,
-    base: &Csr,
-    factors: &[f64],
+    rows: &Rows<C>,
+    mut factors: Vec<f64>,
     row_sums: &[f64],
-) -> Result<Option<Csr<'static>>, OutOfMemory> {
+) -> Result<Option<Rows<'static, C>>, Error> {
+    rows.halo.extend(&mut factors)?;
+    let base = &rows.local;
     let drifted = std::sync::atomic::AtomicBool::new(false);
     let length = |i| base.span(i).len();
     let matrix =
@@ -185,5 +200,5 @@ fn rescaled(
                 _ => drifted.store(true, std::sync::atomic::Ordering::Relaxed),
             }
         })?;
-    Ok((!drifted.into_inner()).then_some(matrix))
+    Ok((!rows.team().any(drifted.into_inner())?).then(|| rows.with(matrix)))
 }

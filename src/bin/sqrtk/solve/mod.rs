@@ -122,10 +122,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         args,
         &mut meter,
         || inputs::read(args),
-        |matrix, null_space| {
-            let vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
-            Ok(Box::new(vectors.fold(args.builder(), Builder::null_vector).build(&matrix)?))
-        },
+        |matrix, builder| Ok(Box::new(builder.build(&matrix)?)),
     )?;
     meter.stage("writing");
     let meter = (!stdout_is_taken).then_some(meter);
@@ -169,7 +166,7 @@ fn compute<M>(
     args: &Args,
     meter: &mut Meter,
     read: impl FnOnce() -> Result<Inputs<M>, Failure>,
-    build: impl FnOnce(M, Option<Columns>) -> Result<Box<dyn AnySolver>, sqrtk::Error>,
+    build: impl FnOnce(M, Builder) -> Result<Box<dyn AnySolver>, sqrtk::Error>,
 ) -> Result<(Columns, Account), Failure> {
     let mut since = Instant::now();
     let mut lap = || {
@@ -181,8 +178,11 @@ fn compute<M>(
     let mut read = lap();
 
     meter.stage("setting up");
+    let vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
+    let builder = vectors.fold(args.builder(), Builder::null_vector);
+    drop(null_space);
     let mut solver =
-        build(matrix, null_space).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
+        build(matrix, builder).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     let setup = lap();
 
     let (b, known) = match rhs {

@@ -31,23 +31,16 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
 }
 
 fn solve(world: &SimpleCommunicator, args: &Args) -> Result<Outcome, Failure> {
-    let stdout_is_taken = on_first(world, || {
-        if args.null_space.is_some() {
-            return Err(Failure::new(
-                "--null-space does not go with --mpi; constants are found without it",
-            ));
-        }
-        super::check(args)
-    })?;
+    let stdout_is_taken = on_first(world, || super::check(args))?;
     let mut meter = if world.rank() == 0 { Meter::new() } else { Meter::hidden() };
     let mut rows = None;
     let (x, account) = super::compute(
         args,
         &mut meter,
         || read(world, args),
-        |matrix, _| {
+        |matrix, builder| {
             rows = Some(matrix.distribution());
-            Ok(Box::new(args.builder().build_distributed(matrix)?))
+            Ok(Box::new(builder.build_distributed(matrix)?))
         },
     )?;
     drop(meter);

@@ -1,102 +1,28 @@
-//! Which rank owns which global index, and the 32-bit numbers that a rank uses for them.
+//! The 32-bit numbers that a rank uses for global indices.
 
 use std::collections::HashMap;
-use std::ops::Range;
-use std::rc::Rc;
 
-use super::comm::Comm;
+use super::Team;
 use super::halo::Halo;
-use crate::Error;
+use super::partition::Partition;
+use crate::error::Error;
 use crate::kernel::{OutOfMemory, memory};
 
 /// The most rows and ghosts of one rank.
 const MOST_LOCAL: u64 = i32::MAX as u64;
 
-/// Consecutive ranges of indices, one for each rank in order. Any may be empty.
-#[derive(Clone)]
-pub(super) struct Partition {
-    pub comm: Comm,
-    starts: Rc<[u64]>,
-}
-
-impl Partition {
-    pub fn from_lengths(comm: &Comm, lengths: impl IntoIterator<Item = u64>) -> Self {
-        let ends = lengths.into_iter().scan(0, |end, len| {
-            *end += len;
-            Some(*end)
-        });
-        Self { comm: comm.clone(), starts: std::iter::once(0).chain(ends).collect() }
-    }
-
-    pub fn even(comm: &Comm, total: u64) -> Self {
-        let ranks = comm.size() as u64;
-        Self::from_lengths(comm, (0..ranks).map(|k| total / ranks + u64::from(k < total % ranks)))
-    }
-
-    /// The same indices on about `wanted` ranks: runs of ranks hand theirs to one among them.
-    pub fn gathered(&self, wanted: usize) -> Self {
-        let share = self.total().div_ceil(wanted.max(1) as u64).max(1);
-        let (mut lengths, mut keeper) = (vec![0; self.comm.size()], None);
-        for (rank, range) in self.ranges().enumerate().filter(|(_, range)| !range.is_empty()) {
-            let group = range.start.midpoint(range.end) / share;
-            let kept = keeper.filter(|&(_, its_group)| its_group == group).unwrap_or((rank, group));
-            lengths[kept.0] += range.end - range.start;
-            keeper = Some(kept);
-        }
-        Self::from_lengths(&self.comm, lengths)
-    }
-
-    pub fn total(&self) -> u64 {
-        self.starts[self.starts.len() - 1]
-    }
-
-    pub fn range(&self, rank: usize) -> Range<u64> {
-        self.starts[rank]..self.starts[rank + 1]
-    }
-
-    pub fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
-        self.starts.windows(2).map(|ends| ends[0]..ends[1])
-    }
-
-    pub fn own(&self) -> Range<u64> {
-        self.range(self.comm.rank())
-    }
-
-    pub fn own_len(&self) -> usize {
-        (self.own().end - self.own().start) as usize
-    }
-
-    /// The ranks that own something.
-    pub fn active(&self) -> usize {
-        self.ranges().filter(|range| !range.is_empty()).count()
-    }
-
-    /// `index` must be below the total.
-    #[inline]
-    pub fn owner(&self, index: u64) -> usize {
-        self.starts.partition_point(|&start| start <= index) - 1
-    }
-
-    /// The owner of `index`, and its place there.
-    #[inline]
-    pub fn locate(&self, index: u64) -> (usize, u32) {
-        let rank = self.owner(index);
-        (rank, (index - self.starts[rank]) as u32)
-    }
-}
-
 /// Gives out local numbers: a rank's own indices come first, then its ghosts as they are met.
 #[derive(Clone)]
-pub(super) struct Numbering {
-    pub partition: Partition,
+pub(crate) struct Numbering<C> {
+    pub partition: Partition<C>,
     first: u64,
     own: u64,
     ghosts: Vec<u64>,
     known: HashMap<u64, u32>,
 }
 
-impl Numbering {
-    pub fn new(partition: &Partition) -> Result<Self, Error> {
+impl<C: Team> Numbering<C> {
+    pub fn new(partition: &Partition<C>) -> Result<Self, Error> {
         let (first, own) = (partition.own().start, partition.own_len() as u64);
         let (partition, known) = (partition.clone(), HashMap::new());
         let numbering = Self { partition, first, own, ghosts: Vec::new(), known };
@@ -105,7 +31,7 @@ impl Numbering {
     }
 
     /// Starts with the numbers that a halo uses.
-    pub fn extending(halo: &Halo) -> Result<Self, Error> {
+    pub fn extending(halo: &Halo<C>) -> Result<Self, Error> {
         let mut numbering = Self::new(&halo.partition)?;
         halo.ghosts.iter().try_for_each(|&index| numbering.local(index).map(drop))?;
         Ok(numbering)
@@ -142,10 +68,10 @@ impl Numbering {
     }
 
     fn check_size(&self) -> Result<(), Error> {
-        if self.own + (self.ghosts.len() as u64) < MOST_LOCAL {
+        if self.own + (self.ghosts.len() as u64) <= MOST_LOCAL {
             return Ok(());
         }
-        let rank = self.partition.comm.rank();
+        let rank = self.partition.team.rank();
         Err(Error::InvalidMatrix(format!(
             "rank {rank} would hold or refer to over {MOST_LOCAL} rows; use more ranks"
         )))
@@ -153,9 +79,9 @@ impl Numbering {
 
     /// The halo of the ghosts that `locals` names. It numbers them in rising order, and `locals`
     /// is changed to match.
-    pub fn finish(self, locals: &mut [u32]) -> Result<Halo, Error> {
+    pub fn finish(self, locals: &mut [u32]) -> Result<Halo<C>, Error> {
         let own = self.own as u32;
-        let places = places_beyond(locals, own)?;
+        let places = if self.ghosts.is_empty() { vec![] } else { places_beyond(locals, own)? };
         let mut numbers = memory::zeroed::<u32>(self.ghosts.len())?;
         places.iter().for_each(|&k| numbers[(locals[k] - own) as usize] = 1);
         let mut used = memory::with_capacity(numbers.len())?;

@@ -1,70 +1,86 @@
 //! A preconditioner of any kind, built by name.
 
-use super::Preconditioner as Kind;
-use crate::Error;
-use crate::kernel::{Exec, Layout, memory, vector};
-use crate::matrix::Transform;
+use super::choices::Preconditioner as Kind;
+use crate::error::Error;
+use crate::kernel::{Exec, memory, vector};
 use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
-use crate::precond::Source;
+use crate::precond::amg::descent::Level;
+use crate::precond::amg::hierarchy::Hierarchy;
 use crate::precond::amg::{Amg, Precision};
 use crate::precond::cholesky::{Cholesky, Plan};
 use crate::precond::ic::IncompleteCholesky;
-use crate::precond::jacobi::{Jacobi, LEVELLED};
+use crate::precond::jacobi::Jacobi;
+use crate::team::Team;
+use crate::team::product::Product;
 
 /// Beyond this, the default tolerance no longer vouches for any digit of x.
 const WORRYING_CONDITION: f64 = 1e10;
 
-#[derive(Debug)]
-pub(super) enum Built {
+pub(crate) enum AnyPreconditioner<C> {
     None(Jacobi),
     Jacobi(Jacobi),
+    /// Of this rank's block, with the greatest shift of any rank.
     Ic(IncompleteCholesky),
-    Amg(Box<Amg>),
+    Amg(Box<Amg<C>>),
     Cholesky(Box<Cholesky>),
 }
 
 /// The working matrix in each form that a preconditioner may want.
-#[derive(Clone, Copy)]
-pub(super) struct Working<'a> {
-    pub source: Source<'a>,
-    pub layout: &'a Layout,
-    pub transform: &'a Transform,
+pub(super) struct Working<'a, C> {
+    pub level: Level<'a, C>,
+    pub product: &'a mut Product<C>,
+    pub penalty_rows: &'a [u32],
     pub facts: &'a Facts,
 }
 
-impl Built {
+impl<C: Team> AnyPreconditioner<C> {
     pub const NOTHING: Self = Self::None(Jacobi::IDENTITY);
 
     /// `None` if building it shows that the matrix is not definite.
-    pub fn new(exec: Exec, kind: Kind, working: Working) -> Result<Option<Self>, Error> {
-        let Working { source, transform, .. } = working;
+    pub(super) fn new(
+        exec: Exec,
+        kind: Kind,
+        working: &mut Working<C>,
+    ) -> Result<Option<Self>, Error> {
+        let (team, source) = (working.level.rows.team(), working.level.source());
         Ok(match kind {
             Kind::Auto | Kind::None => {
-                let penalties =
-                    transform.penalty.rows.iter().map(|fixed| transform.place(fixed.row));
-                let least = vector::extremes(exec, source.diagonal).0;
+                let least = team.gather(vector::extremes(exec, source.diagonal).0)?;
+                let least = least.into_iter().fold(f64::INFINITY, f64::min);
+                let penalties = working.penalty_rows.iter().map(|&i| i as usize);
                 Some(Self::None(Jacobi::levelling(source.diagonal, least, penalties)?))
             }
             Kind::Jacobi => Some(Self::Jacobi(Jacobi::new(exec, source.diagonal)?)),
-            Kind::Ic => IncompleteCholesky::new(exec, source)?.map(Self::Ic),
+            Kind::Ic => {
+                let factor = IncompleteCholesky::new(exec, source)?;
+                let shifts = team.gather(factor.as_ref().map_or(f64::INFINITY, |ic| ic.shift))?;
+                let shift = shifts.into_iter().fold(0.0, f64::max);
+                factor.filter(|_| shift.is_finite()).map(|mut factor| {
+                    factor.shift = shift;
+                    Self::Ic(factor)
+                })
+            }
             Kind::Amg => Self::multigrid(exec, working, Precision::LowestSafe)?,
             Kind::Cholesky => Self::factored(Plan::new(exec, source)?)?,
         })
     }
 
-    pub fn multigrid(
+    pub(super) fn multigrid(
         exec: Exec,
-        working: Working,
+        working: &mut Working<C>,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
-        let build = if working.facts.may_mix_units() { Amg::in_any_units } else { Amg::new };
-        let amg = build(exec, working.source, working.layout, precision)?;
+        let amg = if working.facts.may_mix_units() {
+            Amg::in_any_units(exec, &working.level, working.product, precision)?
+        } else {
+            Amg::new(exec, &working.level, working.product, precision)?
+        };
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
 
     /// Refuses, before factoring, a factor that would not fit in memory.
-    pub fn factored(plan: Plan) -> Result<Option<Self>, Error> {
+    pub(super) fn factored(plan: Plan) -> Result<Option<Self>, Error> {
         /// A factor below this is not worth asking the system about.
         const SMALL: usize = 32 << 20;
         /// The second mends a pivot that rounding alone has made negative.
@@ -79,10 +95,10 @@ impl Built {
     }
 
     /// Recomputes the numbers and keeps the structure. False if it must be built anew instead.
-    pub fn refresh(&mut self, exec: Exec, working: Working) -> Result<bool, Error> {
+    pub(super) fn refresh(&mut self, exec: Exec, working: &Working<C>) -> Result<bool, Error> {
         Ok(match self {
-            Self::Amg(amg) => amg.refresh(exec, working.source, working.layout)?,
-            Self::Cholesky(factor) => factor.refresh(exec, working.source)?,
+            Self::Amg(amg) => amg.refresh(exec, &working.level, working.product)?,
+            Self::Cholesky(factor) => factor.refresh(exec, working.level.source())?,
             Self::None(_) | Self::Jacobi(_) | Self::Ic(_) => false,
         })
     }
@@ -106,9 +122,12 @@ impl Built {
         }
     }
 
+    pub fn hierarchy(&self) -> Option<Hierarchy> {
+        if let Self::Amg(amg) = self { Some(amg.hierarchy()) } else { None }
+    }
+
     pub fn note(&self) -> Option<String> {
         match self {
-            Self::None(Jacobi::Varying(_)) => Some(LEVELLED.into()),
             Self::Ic(IncompleteCholesky { shift, .. }) if *shift > 0.0 => Some(format!(
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
             )),

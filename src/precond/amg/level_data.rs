@@ -1,8 +1,10 @@
 //! What a cycle needs beside its matrices, collected level by level as they are formed.
 
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::precond::Source;
 use crate::precond::cholesky::{Cholesky, Plan};
+use crate::team::Team;
 
 /// Rounding leaves a coarse diagonal uncertain by about this share of its mass.
 const DIAGONAL_NOISE: f64 = 1e-14;
@@ -18,10 +20,9 @@ const SINGLE_SPREAD: f64 = 1e36;
 const LEAST_DIAGONAL: f64 = 1.0 / (1 << 20) as f64;
 
 #[derive(Debug)]
-pub(crate) struct Numbers {
-    /// The ℓ1 diagonal of every level, and its entries in all processes.
+pub(crate) struct LevelData {
+    /// The ℓ1 diagonal of every level.
     pub l1: Vec<Vec<f64>>,
-    pub nonzeros: Vec<usize>,
     /// The factor of the last level, unless coarsening ended because smoothing is enough there.
     pub factor: Option<Cholesky>,
     /// A lower estimate of κ(D⁻¹A), from the Rayleigh quotients of coarse functions.
@@ -37,18 +38,16 @@ pub(crate) struct Diagonals {
     pub mass: Vec<f64>,
 }
 
-impl Numbers {
+impl LevelData {
     pub fn new() -> Self {
-        let (l1, nonzeros) = (Vec::new(), Vec::new());
-        Self { l1, nonzeros, factor: None, condition: 0.0, least: f64::INFINITY, greatest: 0.0 }
+        Self { l1: Vec::new(), factor: None, condition: 0.0, least: f64::INFINITY, greatest: 0.0 }
     }
 
     /// Takes the next level, with its ℓ1 diagonal.
-    pub fn add_level(&mut self, exec: Exec, matrix: &Csr, l1: Vec<f64>) {
+    pub fn add_level(&mut self, exec: Exec, l1: Vec<f64>) {
         let (least, greatest) = vector::extremes(exec, &l1);
         (self.least, self.greatest) = (self.least.min(least), self.greatest.max(greatest));
         self.l1.push(l1);
-        self.nonzeros.push(matrix.nonzeros());
     }
 
     /// Factors the last level. False if it is indefinite.
@@ -91,6 +90,14 @@ impl Numbers {
         Ok(Diagonals { diagonal, mass })
     }
 
+    /// Widens the estimates to those of all ranks, so that they choose one precision and scale.
+    pub fn agree(&mut self, team: &impl Team) -> Result<(), Error> {
+        team.checkpoint()?;
+        self.condition = team.greatest(self.condition);
+        (self.least, self.greatest) = (team.least(self.least), team.greatest(self.greatest));
+        Ok(())
+    }
+
     pub fn suits_single_precision(&self) -> bool {
         self.condition <= SINGLE_CONDITION && self.greatest <= SINGLE_SPREAD * self.least
     }
@@ -103,15 +110,4 @@ impl Numbers {
             1.0
         }
     }
-}
-
-/// R times the mass of a level.
-pub(crate) fn restricted(exec: Exec, r: &Csr<f32>, fine: &[f64]) -> Result<Vec<f64>, OutOfMemory> {
-    let mut mass = memory::zeroed(r.height())?;
-    exec.pass(r.height(), &mut mass[..], |rows, mass: &mut [f64]| {
-        for (i, mass) in rows.zip(mass) {
-            *mass = r.entries(i).map(|(k, weight)| f64::from(weight) * fine[k]).sum();
-        }
-    });
-    Ok(mass)
 }

@@ -1,10 +1,12 @@
 //! Aggregates over all ranks, and which ranks own the level that they make.
 
-use crate::Error;
-use crate::distributed::partition::{Numbering, Partition};
-use crate::distributed::rows::Rows;
+use super::aggregation::{Aggregates, NONE, aggregate};
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, memory};
-use crate::precond::amg::aggregation::{Aggregates, NONE, aggregate};
+use crate::team::Team;
+use crate::team::numbering::Numbering;
+use crate::team::partition::Partition;
+use crate::team::rows::Rows;
 
 /// A level is gathered onto fewer ranks until each has about this many rows. With fewer, a rank
 /// would spend more on messages than on products.
@@ -13,22 +15,23 @@ const LEAST_ROWS: u64 = 2000;
 /// A level that keeps more than this share of its rows is cut up too finely to coarsen.
 const POOR_COARSENING: f64 = 0.6;
 
-pub(super) struct Grouping {
+pub(super) struct Grouping<C> {
     /// The aggregate of each own row and ghost, as `numbering` has numbered it.
     pub of_row: Vec<u32>,
-    pub numbering: Numbering,
+    pub numbering: Numbering<C>,
 }
 
-impl Grouping {
+impl<C: Team> Grouping<C> {
     /// Each rank aggregates its own rows. One whose strong neighbours are all on other ranks joins
     /// an aggregate there, or else stands alone until a coarser level unites them.
-    pub fn by_strength(exec: Exec, a: &Rows, strong: &Csr<f32>) -> Result<Self, Error> {
+    pub fn by_strength(exec: Exec, a: &Rows<C>, strong: &Csr<f32>) -> Result<Self, Error> {
         let n = a.local.height();
         let mut own = aggregate(exec, strong)?;
         let beyond = a.halo.pull(|i| own.of_row[i])?;
         let owners = memory::collect(a.halo.ghosts.iter().map(|&j| a.halo.partition.owner(j)))?;
         let mut adopted = Vec::new();
-        for (i, aggregate) in own.of_row.iter_mut().enumerate().filter(|row| *row.1 == NONE) {
+        let searched = own.of_row.iter_mut().take(if beyond.is_empty() { 0 } else { n });
+        for (i, aggregate) in searched.enumerate().filter(|row| *row.1 == NONE) {
             let ghosts = strong.entries(i).filter(|&(j, weight)| j >= n && weight != 0.0);
             match ghosts.max_by_key(|&(j, weight)| (beyond[j - n] != NONE, weight.abs().to_bits()))
             {
@@ -44,14 +47,18 @@ impl Grouping {
     }
 
     /// Every row on its own, for a level that only needs gathering.
-    pub fn of_single_rows(a: &Rows) -> Result<Self, Error> {
+    pub fn of_single_rows(a: &Rows<C>) -> Result<Self, Error> {
         let count = a.local.height();
         Self::numbered(a, Aggregates { of_row: memory::collect(0..count as u32)?, count }, &[])
     }
 
     /// `adopted` lists rows with the rank and number of an aggregate elsewhere.
-    fn numbered(a: &Rows, own: Aggregates, adopted: &[(usize, usize, u32)]) -> Result<Self, Error> {
-        let founders = Partition::from_lengths(a.comm(), a.comm().gather(own.count as u64)?);
+    fn numbered(
+        a: &Rows<C>,
+        own: Aggregates,
+        adopted: &[(usize, usize, u32)],
+    ) -> Result<Self, Error> {
+        let founders = Partition::from_lengths(a.team(), a.team().gather(own.count as u64)?);
         let mut wanted = (founders.total() / LEAST_ROWS) as usize;
         if founders.total() as f64 > POOR_COARSENING * a.halo.partition.total() as f64 {
             wanted = wanted.min(founders.active() / 2);
@@ -84,11 +91,11 @@ impl Grouping {
     /// The aggregates of some rows, each delivered to its owner.
     pub fn carry(&self, rows: &[u32]) -> Result<Vec<u32>, Error> {
         let coarse = &self.numbering.partition;
-        let mut outbox = coarse.comm.outbox();
+        let mut outbox = coarse.team.outbox();
         for aggregate in rows.iter().map(|&i| self.of_row[i as usize]).filter(|&k| k != NONE) {
             let (rank, place) = coarse.locate(self.numbering.global(aggregate as usize));
             outbox.push(rank, place)?;
         }
-        Ok(coarse.comm.deliver(outbox)?.0)
+        Ok(coarse.team.deliver(outbox)?.0)
     }
 }

@@ -2,15 +2,8 @@
 
 use std::path::Path;
 
-use crate::Error;
+use crate::error::{Error, subject};
 use crate::io::{self, ErrorKind};
-
-/// The names that errors give to the matrix and to vectors.
-pub(super) const MATRIX: &str = "the matrix";
-pub(super) const RHS: &str = "the right-hand side";
-pub(super) const GUESS: &str = "the first guess";
-pub(super) const X: &str = "x";
-pub(super) const VECTOR: &str = "the vector";
 
 const KINDS: [ErrorKind; 6] = [
     ErrorKind::Os,
@@ -48,6 +41,10 @@ pub(super) fn encode(error: &Error) -> Vec<u8> {
             let head = [9, kind, code, file.line().unwrap_or(0), path.len() as u64];
             pack(head, &format!("{path}{}", file.cause()))
         }
+        Error::PatternChanged => pack([10, 0, 0, 0, 0], ""),
+        Error::FactorTooLarge { needed, available } => {
+            pack([11, needed as u64, available as u64, 0, 0], "")
+        }
         _ => pack([0; 5], &error.to_string()),
     }
 }
@@ -56,7 +53,7 @@ pub(super) fn decode(bytes: &[u8]) -> Error {
     let (head, text) = bytes.split_at(size_of::<Head>());
     let [variant, a, b, c, d]: Head = bytemuck::pod_read_unaligned(head);
     let text = String::from_utf8_lossy(text).into_owned();
-    let what = [MATRIX, RHS, GUESS, X].into_iter().find(|&name| name == text).unwrap_or(VECTOR);
+    let what = subject::ALL.iter().copied().find(|&name| name == text).unwrap_or(subject::VECTOR);
     let (first, second, value) = (a as usize, b as usize, f64::from_bits(c));
     match variant {
         1 => Error::NotSquare { rows: first, columns: second },
@@ -74,6 +71,8 @@ pub(super) fn decode(bytes: &[u8]) -> Error {
             let error = if c > 0 { error.at_line(c) } else { error };
             Error::File(if path.is_empty() { error } else { error.in_file(Path::new(path)) })
         }
+        10 => Error::PatternChanged,
+        11 => Error::FactorTooLarge { needed: first, available: second },
         _ => Error::InvalidOption(text),
     }
 }

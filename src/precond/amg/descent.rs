@@ -1,0 +1,165 @@
+//! Coarsening a matrix level by level, in `f64`.
+//!
+//! Each rank aggregates its own rows. Interpolation is smoothed across the ranks' borders and the
+//! coarse matrices are the full PᵀAP, so the ranks are coupled on every level.
+
+use super::grouping::Grouping;
+use super::level_data::{Diagonals, LevelData};
+use super::prolongation;
+use super::strength::{Profile, RowSizes, strong_couplings};
+use super::transfer::Transfer;
+use crate::error::Error;
+use crate::kernel::{Csr, Exec};
+use crate::precond::Source;
+use crate::team::Team;
+use crate::team::rows::Rows;
+
+/// A level of at most this many rows is gathered onto one rank and factored.
+const COARSEST_ROWS: u64 = 400;
+
+/// A coarse matrix with more entries than this, over its parent's, is formed without smoothing.
+const MOST_GROWTH: f64 = 1.5;
+
+/// This rank's part of a level; see [`Source`].
+pub(crate) struct Level<'a, C> {
+    pub rows: &'a Rows<'a, C>,
+    pub diagonal: &'a [f64],
+    pub anchors: &'a [u32],
+}
+
+impl<C> Level<'_, C> {
+    pub fn source(&self) -> Source<'_> {
+        Source { matrix: &self.rows.local, diagonal: self.diagonal, anchors: self.anchors }
+    }
+}
+
+/// A hierarchy, before it is laid out in some precision.
+pub(super) struct Levels<C> {
+    /// The matrices below the finest.
+    pub coarse: Vec<Rows<'static, C>>,
+    /// The anchors and the profile of every level.
+    pub anchors: Vec<Vec<u32>>,
+    pub profiles: Vec<Vec<Profile>>,
+    pub data: LevelData,
+}
+
+/// A level that the descent has reached, with what it knows of its rows.
+pub(super) struct Reached<'a, C> {
+    pub depth: usize,
+    pub level: Level<'a, C>,
+    pub sizes: &'a mut RowSizes,
+    /// The finest diagonal, restricted.
+    pub mass: &'a [f64],
+}
+
+/// The next level down.
+pub(super) struct Coarser<C> {
+    pub matrix: Rows<'static, C>,
+    pub mass: Vec<f64>,
+    pub anchors: Vec<u32>,
+}
+
+impl<C: Team> Levels<C> {
+    /// `None` if the coarsest level is indefinite, and with it the matrix.
+    pub fn coarsen(
+        exec: Exec,
+        finest: &Level<C>,
+    ) -> Result<Option<(Self, Vec<Transfer<C>>)>, Error> {
+        let mut transfers = Vec::new();
+        let levels = Self::descend(exec, finest, |Reached { level, sizes, mass, .. }| {
+            let strongest = std::mem::take(&mut sizes.strongest);
+            let Some(Choice { mut transfer, terms, anchors }) = choose(exec, &level, strongest)?
+            else {
+                return Ok(None);
+            };
+            let matrix = transfer.coarsen(exec, level.rows, terms)?;
+            let mass = transfer.restrict(exec, mass)?;
+            transfers.push(transfer);
+            Ok(Some(Coarser { matrix, mass, anchors }))
+        })?;
+        Ok(levels.map(|levels| (levels, transfers)))
+    }
+
+    /// Goes down until a level is small and on one rank, or `coarser` gives none.
+    pub fn descend(
+        exec: Exec,
+        finest: &Level<C>,
+        mut coarser: impl FnMut(Reached<C>) -> Result<Option<Coarser<C>>, Error>,
+    ) -> Result<Option<Self>, Error> {
+        let (team, anchors) = (finest.rows.team(), vec![finest.anchors.to_vec()]);
+        let mut levels =
+            Self { coarse: Vec::new(), anchors, profiles: Vec::new(), data: LevelData::new() };
+        let mut below = None::<Diagonals>;
+        loop {
+            let depth = levels.coarse.len();
+            let rows = levels.coarse.last().unwrap_or(finest.rows);
+            let diagonal = below.as_ref().map_or(finest.diagonal, |below| &below.diagonal);
+            let mass = below.as_ref().map_or(finest.diagonal, |below| &below.mass);
+            let level = Level { rows, diagonal, anchors: &levels.anchors[depth] };
+            let mut sizes = RowSizes::of(exec, &rows.local, diagonal)?;
+            let mut next = None;
+            if rows.halo.partition.total() <= COARSEST_ROWS && rows.halo.partition.active() <= 1 {
+                let is_definite =
+                    diagonal.is_empty() || levels.data.add_factor(exec, level.source(), mass)?;
+                if team.any(!is_definite)? {
+                    return Ok(None);
+                }
+            } else {
+                next = coarser(Reached { depth, level, sizes: &mut sizes, mass })?;
+            }
+            levels.data.add_level(exec, sizes.l1);
+            levels.profiles.push(sizes.profile);
+
+            let Some(Coarser { matrix, mass, anchors }) = next else { break };
+            below = Some(levels.data.diagonals(exec, &matrix.local, mass, &anchors)?);
+            levels.coarse.push(matrix);
+            levels.anchors.push(anchors);
+        }
+        levels.data.agree(team)?;
+        Ok(Some(levels))
+    }
+}
+
+/// A transfer, a guess at this rank's terms of the coarse matrix, and the coarse anchors.
+struct Choice<C> {
+    transfer: Transfer<C>,
+    terms: usize,
+    anchors: Vec<u32>,
+}
+
+/// `None` where there is nothing to coarsen.
+fn choose<C: Team>(
+    exec: Exec,
+    level: &Level<C>,
+    mut strongest: Vec<f64>,
+) -> Result<Option<Choice<C>>, Error> {
+    let a = level.rows;
+    let choice = |grouping: &Grouping<C>, p: Csr<'static, f32>| {
+        let mut transfer = Transfer::new(exec, Rows::new(grouping.numbering.clone(), p)?)?;
+        let (terms, anchors) = (transfer.estimate_terms(a)?, grouping.carry(level.anchors)?);
+        Ok::<_, Error>(Choice { transfer, terms, anchors })
+    };
+    let plain = |grouping: &Grouping<C>| {
+        let own = &grouping.of_row[..a.local.height()];
+        choice(grouping, prolongation::plain(exec, own, grouping.numbering.width())?).map(Some)
+    };
+    if a.halo.partition.total() <= COARSEST_ROWS {
+        return plain(&Grouping::of_single_rows(a)?);
+    }
+    a.halo.extend(&mut strongest)?;
+    let strong = strong_couplings(exec, &a.local, &strongest)?;
+    drop(strongest);
+    let grouping = Grouping::by_strength(exec, a, &strong)?;
+    if grouping.numbering.partition.total() == 0 {
+        return Ok(None);
+    }
+    let p = prolongation::smoothed(exec, &strong, &grouping.of_row, grouping.numbering.width())?;
+    drop(strong);
+    let smoothed = choice(&grouping, p)?;
+    let [terms, entries] = a.team().count([smoothed.terms, a.local.nonzeros()])?;
+    if terms as f64 <= MOST_GROWTH * entries as f64 {
+        return Ok(Some(smoothed));
+    }
+    drop(smoothed);
+    plain(&grouping)
+}
