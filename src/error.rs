@@ -22,7 +22,7 @@ pub enum Error {
     /// Only one triangle is stored, and mirroring was not asked for.
     #[error(
         "the matrix holds only its {} triangle, so it is not symmetric; \
-         if the other triangle is implied, use the mirror option (--mirror)",
+         if the other triangle is implied, use the option mirror",
         if *lower { "lower" } else { "upper" }
     )]
     OneTriangle { lower: bool },
@@ -52,9 +52,8 @@ pub enum Error {
 
     /// A Cholesky factor was refused before factoring.
     #[error(
-        "the Cholesky factor needs {:.1} GB of memory and {:.1} GB are available; \
-         use conjugate gradient instead",
-        *needed as f64 / 1e9, *available as f64 / 1e9
+        "the Cholesky factor needs {} of memory, and only {} is available; use conjugate gradient instead",
+        in_bytes(*needed), in_bytes(*available)
     )]
     FactorTooLarge { needed: usize, available: usize },
 
@@ -66,6 +65,10 @@ pub enum Error {
     #[error("the solve did not converge: {}", .0.report)]
     NotConverged(Box<Solution>),
 
+    /// An observer stopped a set-up.
+    #[error("the set-up was interrupted")]
+    Interrupted,
+
     /// An allocation failed.
     #[error("out of memory: could not allocate {bytes} bytes")]
     OutOfMemory { bytes: usize },
@@ -73,6 +76,14 @@ pub enum Error {
     /// The system would not start the worker threads.
     #[error("could not start threads: {0}")]
     Threads(String),
+}
+
+fn in_bytes(bytes: usize) -> String {
+    match bytes as f64 {
+        bytes @ 1e9.. => format!("{:.1} GB", bytes / 1e9),
+        bytes @ 1e6.. => format!("{:.0} MB", bytes / 1e6),
+        bytes => format!("{:.0} kB", (bytes / 1e3).ceil()),
+    }
 }
 
 impl From<OutOfMemory> for Error {

@@ -30,6 +30,7 @@ mod kernel;
 mod matrix;
 mod method;
 pub mod minimize;
+mod monitor;
 mod observer;
 mod precond;
 mod solver;
@@ -41,7 +42,7 @@ pub use error::Error;
 pub use kernel::float_environment::FloatGuard;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};
 pub use method::status::Status;
-pub use observer::{Observer, Progress, WithIterate};
+pub use observer::{Observer, Phase, Progress, WithIterate};
 pub use precond::amg::hierarchy::Hierarchy;
 #[doc(hidden)]
 pub use solver::benchmark;
@@ -49,6 +50,7 @@ pub use solver::choices::{Method, Preconditioner, Reuse};
 pub use solver::matrix_free::{LinearOperator, MatrixFreeSolver};
 pub use solver::options::Builder;
 pub use solver::report::{Report, Solution};
+pub use solver::route::Stage;
 pub use solver::serial::{Solver, solve};
 
 /// The matrix type that the readers and the gallery return, and that a solver takes without a copy.

@@ -16,6 +16,8 @@ pub struct Progress<'a> {
     pub relative_residual: f64,
     /// The current x, for an observer that [asks for it](WithIterate).
     pub iterate: Option<&'a [f64]>,
+    /// Which right-hand side this is, counted from 0, where several are solved in one call.
+    pub column: usize,
 }
 
 impl<'a> Progress<'a> {
@@ -28,7 +30,33 @@ impl<'a> Progress<'a> {
         iterate: Option<&'a [f64]>,
     ) -> Self {
         let relative_residual = if residual == 0.0 { 0.0 } else { residual / reference };
-        Self { iteration, residual: residual / scale, relative_residual, iterate }
+        Self { iteration, residual: residual / scale, relative_residual, iterate, column: 0 }
+    }
+}
+
+/// A long piece of work that takes no steps: a part of set-up, or the building of another
+/// preconditioner in the middle of a solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Checking the matrix, and laying it out for products.
+    Analysis,
+    /// Building the levels of multigrid.
+    Multigrid,
+    /// Finding an order in which a Cholesky factor fills in little.
+    Ordering,
+    /// Computing a Cholesky factor.
+    Factoring,
+}
+
+impl std::fmt::Display for Phase {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Analysis => "analysing the matrix",
+            Self::Multigrid => "building multigrid",
+            Self::Ordering => "ordering for a Cholesky factor",
+            Self::Factoring => "factoring",
+        })
     }
 }
 
@@ -48,6 +76,12 @@ pub trait Observer: Send {
     /// Called again and again while a method estimates its eigenvalue bounds before the first step,
     /// which can take as long as a solve. Returns `Break` to stop the run.
     fn estimating(&mut self) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    /// Called again and again during a phase, with the rough share of it that is done. Returns
+    /// `Break` to stop the run, or to end a set-up with [`Error::Interrupted`](crate::Error).
+    fn preparing(&mut self, _phase: Phase, _done: f64) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
 }
@@ -74,6 +108,10 @@ impl<O: Observer> Observer for WithIterate<O> {
     fn estimating(&mut self) -> ControlFlow<()> {
         self.0.estimating()
     }
+
+    fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
+        self.0.preparing(phase, done)
+    }
 }
 
 /// Runs a caller's observer in the caller's floating-point environment.
@@ -90,6 +128,10 @@ impl Observer for InCallersEnvironment<'_> {
 
     fn estimating(&mut self) -> ControlFlow<()> {
         with_callers_environment(|| self.0.estimating())
+    }
+
+    fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
+        with_callers_environment(|| self.0.preparing(phase, done))
     }
 }
 

@@ -9,13 +9,13 @@ use super::threads;
 use crate::error::Error;
 use crate::kernel::{Exec, Threads, Workers};
 use crate::matrix::analysis::{Input, MatrixOptions};
-use crate::observer::{Observer, Progress, unobserved};
+use crate::observer::{Observer, Phase, Progress, unobserved};
 use crate::precond::amg::hierarchy::Hierarchy;
 use crate::solver::choices::{Method, Preconditioner, Reuse};
 use crate::solver::engine::Engine;
 use crate::solver::options::Builder;
 use crate::solver::report::Report;
-use crate::solver::solve::Request;
+use crate::solver::request::Request;
 use crate::team::Team;
 use crate::team::mpi::{Ranks, Traffic};
 
@@ -57,7 +57,8 @@ impl Builder {
             Ok(workers)
         })?;
         let input = Input { rows, by_columns: false };
-        let engine = workers.run_here(work, |exec| Engine::new(exec, input, self))??;
+        let engine =
+            workers.run_here(work, |exec| Engine::new(exec, input, self, &mut unobserved))??;
         let ranks_by_level = ranks_by_level(&engine);
         Ok(Solver { distribution, workers, work, engine, ranks_by_level, step: None })
     }
@@ -158,7 +159,54 @@ impl Solver {
         self.run(Request { b, x, from_x: true, observer })
     }
 
+    /// Solves for `columns` right-hand sides from zero, each with a report of its own. They lie
+    /// one after another in b, and so do their solutions in x.
+    /// Every rank must give the same number of columns.
+    pub fn solve_columns(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<Vec<Report>, Error> {
+        self.run_columns(columns, Request { b, x, from_x: false, observer: &mut unobserved })
+    }
+
+    /// [`solve_columns`](Self::solve_columns), starting from the x given.
+    pub fn solve_columns_from(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<Vec<Report>, Error> {
+        self.solve_columns_observed(columns, b, x, &mut unobserved)
+    }
+
+    /// [`solve_columns_from`](Self::solve_columns_from) with an observer, which sees the steps of
+    /// each column in order, and may stop that column.
+    pub fn solve_columns_observed(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<Report>, Error> {
+        self.run_columns(columns, Request { b, x, from_x: true, observer })
+    }
+
+    fn run_columns(&mut self, columns: usize, request: Request) -> Result<Vec<Report>, Error> {
+        self.metered(request, |exec, engine, request| engine.solve_columns(exec, columns, request))
+    }
+
     fn run(&mut self, request: Request) -> Result<Report, Error> {
+        self.metered(request, |exec, engine, request| engine.solve(exec, request))
+    }
+
+    /// Runs a solve, and notes what its steps send.
+    fn metered<R>(
+        &mut self,
+        request: Request,
+        solve: impl FnOnce(Exec, &mut Engine<Ranks>, Request) -> Result<R, Error>,
+    ) -> Result<R, Error> {
         let counter = self.distribution.0.team.traffic();
         let mut meter = TrafficMeter {
             observer: request.observer,
@@ -167,7 +215,7 @@ impl Solver {
             step: None,
         };
         let request = Request { observer: &mut meter, ..request };
-        let report = self.on_threads(|exec, engine| engine.solve(exec, request));
+        let report = self.on_threads(|exec, engine| solve(exec, engine, request));
         self.step = meter.step;
         report
     }
@@ -210,7 +258,7 @@ impl Solver {
         // The matrix came with a communicator of its own, and a failure must be heard on ours.
         Arc::make_mut(&mut rows.halo).partition = own.clone();
         self.on_threads(|exec, engine| {
-            engine.update(exec, Input { rows, by_columns: false }, reuse)
+            engine.update(exec, Input { rows, by_columns: false }, reuse, &mut unobserved)
         })
     }
 
@@ -266,5 +314,9 @@ impl Observer for TrafficMeter<'_> {
 
     fn estimating(&mut self) -> ControlFlow<()> {
         self.observer.estimating()
+    }
+
+    fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
+        self.observer.preparing(phase, done)
     }
 }

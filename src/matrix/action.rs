@@ -4,6 +4,31 @@ use crate::kernel::{Exec, vector};
 use crate::team::Team;
 use crate::team::product::Product;
 
+/// The diagonal of the working matrix, or for an operator one number of its size.
+#[derive(Clone, Copy)]
+pub(crate) enum Diagonal<'a> {
+    Known(&'a [f64]),
+    About(f64),
+}
+
+impl Diagonal<'_> {
+    pub fn at(self, i: usize) -> f64 {
+        match self {
+            Self::Known(diagonal) => diagonal[i],
+            Self::About(size) => size,
+        }
+    }
+
+    /// Σ term(vᵢ, dᵢ) over this rank's rows.
+    #[inline(always)]
+    pub fn squares(self, exec: Exec, v: &[f64], term: impl Fn(f64, f64) -> f64 + Sync) -> f64 {
+        exec.pass(v.len(), (), |rows, ()| match self {
+            Self::Known(diagonal) => vector::lane_sum(&v[rows.clone()], &diagonal[rows], &term),
+            Self::About(size) => v[rows].iter().map(|&v| term(v, size)).sum(),
+        })
+    }
+}
+
 pub(crate) trait Action {
     /// y = Wx.
     fn multiply(&mut self, exec: Exec, x: &[f64], y: &mut [f64]);

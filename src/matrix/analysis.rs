@@ -75,6 +75,7 @@ pub(crate) fn analyse<'a, C: Team>(
         empty_rows.len(),
     ];
     let [nonzeros, lone_rows, lone_couplings, penalty_rows, empty] = team.count(own)?;
+    let huge_rows = if penalty_rows > 0 { penalty.count_huge(&team, &found)? } else { 0 };
     if penalty_rows > 0
         && let Some(reversed) = with_penalties_reversed(&a, &found, &penalty)?
     {
@@ -106,17 +107,17 @@ pub(crate) fn analyse<'a, C: Team>(
     }
 
     let exponent = scale.abs().log2();
-    let columns = if lone_couplings == 0 { "" } else { ", their columns moved to b" };
+    let columns = if lone_couplings == 0 { "" } else { ", and their columns were moved to b" };
     let adjustments = [
-        (scale < 0.0).then(|| "the diagonal is negative: solved as -Ax = -b".into()),
+        (scale < 0.0).then(|| "the diagonal is negative, so the system was solved as -Ax = -b".into()),
         (exponent != 0.0).then(|| format!("scaled the matrix by 2^{exponent} to stay in range")),
-        (lone_rows > 0)
-            .then(|| format!("rows with a lone diagonal, taken as fixed: {lone_rows}{columns}")),
-        (penalty_rows > 0).then(|| {
-            format!(
-                "penalty rows: {penalty_rows}; the tolerance also holds without their size in b"
-            )
-        }),
+        (lone_rows > 0).then(|| format!(
+            "rows that hold only a diagonal entry: {lone_rows}; they were taken as Dirichlet values{columns}"
+        )),
+        (huge_rows > 0).then(|| format!(
+            "penalty rows, with a diagonal far above all others: {huge_rows}; they were taken as \
+             Dirichlet values, so that their large entries of b do not loosen the tolerance"
+        )),
         transform.placement.note().map(String::from),
     ];
     notes.extend(adjustments.into_iter().flatten().chain(null.notes()));

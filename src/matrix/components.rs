@@ -12,8 +12,14 @@ use crate::team::rows::Rows;
 /// Row sums within this many units in the last place, of the row's size, are rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
-/// Assembly, or printing with 14 digits, can leave rows this far from zero, all on one side.
+/// Printing with 14 digits can leave rows this far from zero, all on one side.
 const FAINT: f64 = 1e-13;
+
+/// A component is grounded through faint sums if at least this share of its rows have them.
+const MANY_ROWS: f64 = 0.1;
+
+/// The rows of a piece whose digits are looked at.
+const SAMPLED_ROWS: f64 = 64.0;
 
 /// The label of a row in no floating component.
 pub(super) const REGULAR: u32 = u32::MAX;
@@ -55,6 +61,8 @@ struct Summary {
     above: f64,
     below: f64,
     marked: f64,
+    /// About how many are faint and positive, and not the work of printing with few digits.
+    faint: f64,
     /// The greatest diagonal, and the rank and row that have it.
     stiffest: (f64, usize, u32),
 }
@@ -96,7 +104,8 @@ impl Components {
     /// and of both signs, as when the entries were printed with few digits. A shift or a weak
     /// boundary condition makes them one-sided, and the component regular.
     fn admit(&mut self, whole: Summary, rank: usize) -> Option<u32> {
-        if whole.marked > 0.0 && whole.below < 0.25 * whole.above {
+        let is_real = whole.marked > 0.0 || whole.faint >= MANY_ROWS * whole.size;
+        if is_real && whole.below < 0.25 * whole.above {
             self.is_barely_grounded = true;
             return None;
         }
@@ -193,21 +202,25 @@ fn merge(
         })
     };
     let mut outbox = team.outbox();
-    for (name, Summary { size, above, below, marked, stiffest }) in by_name(&mut own.into_iter()) {
+    for (name, Summary { size, above, below, marked, faint, stiffest }) in
+        by_name(&mut own.into_iter())
+    {
         let (diagonal, rank, row) = stiffest;
-        let words = [name as f64, size, above, below, marked, diagonal, rank as f64, row.into()];
+        let words =
+            [name as f64, size, above, below, marked, faint, diagonal, rank as f64, row.into()];
         (0..team.size()).try_for_each(|to| outbox.push(to, words))?;
     }
     let all = team.deliver(outbox)?.0.into_iter();
-    Ok(by_name(&mut all.map(|[name, size, above, below, marked, diagonal, rank, row]| {
+    Ok(by_name(&mut all.map(|[name, size, above, below, marked, faint, diagonal, rank, row]| {
         let stiffest = (diagonal, rank as usize, row as u32);
-        (name as u64, Summary { size, above, below, marked, stiffest })
+        (name as u64, Summary { size, above, below, marked, faint, stiffest })
     })))
 }
 
 impl Summary {
     fn of<C: Team>(a: &Rows<C>, found: &Scan, rows: &[u32]) -> Self {
         let (mut piece, rank) = (Self::default(), a.team().rank());
+        let (mut faint, mut unexplained) = (0.0, 0.0);
         for &i in rows {
             let values = a.local.row(i as usize).1;
             let (sum, size) =
@@ -217,10 +230,14 @@ impl Summary {
             if sum.abs() > ROUNDING * size * (values.len() as f64 / 4.0).sqrt().max(1.0) {
                 (row.above, row.below) = (sum.max(0.0), -sum.min(0.0));
                 row.marked = f64::from(sum.abs() > FAINT * size);
+                if sum > 0.0 && row.marked == 0.0 {
+                    faint += 1.0;
+                    unexplained += f64::from(faint <= SAMPLED_ROWS && sum > printing_error(values));
+                }
             }
             piece.add(row);
         }
-        piece
+        Self { faint: unexplained * (faint / SAMPLED_ROWS).max(1.0), ..piece }
     }
 
     fn add(&mut self, other: Self) {
@@ -228,8 +245,23 @@ impl Summary {
         self.above += other.above;
         self.below += other.below;
         self.marked += other.marked;
+        self.faint += other.faint;
         if other.stiffest.0 >= self.stiffest.0 {
             self.stiffest = other.stiffest;
         }
     }
+}
+
+/// The most that rounding to decimals can have added to the sum of these values, if they were
+/// printed with as many digits as the longest of them shows. A value with few digits is exact.
+fn printing_error(values: &[f64]) -> f64 {
+    let digits_and_exponent = |value: &f64| {
+        let text = format!("{:e}", value.abs());
+        let (digits, exponent) = text.split_once('e').unwrap_or_default();
+        (digits.bytes().filter(u8::is_ascii_digit).count() as i32, exponent.parse().unwrap_or(0))
+    };
+    let printed: Vec<(i32, i32)> = values.iter().map(digits_and_exponent).collect();
+    let longest = printed.iter().map(|value| value.0).max().unwrap_or(0);
+    let rounded = printed.iter().filter(|value| value.0 + 3 >= longest);
+    rounded.map(|value| 0.5 * 10_f64.powi(value.1 + 1 - longest)).sum()
 }

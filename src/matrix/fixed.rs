@@ -65,6 +65,19 @@ impl FixedRows {
         Ok(Self::find(a, scan, |i| marks[i] == 1)?)
     }
 
+    /// How many of these penalty rows, over all ranks, are far stiffer than any ordinary row. The
+    /// others may just be firmly linked to a boundary, in a medium of high contrast.
+    pub fn count_huge(&self, team: &impl Team, scan: &Scan) -> Result<usize, Error> {
+        let ordinary = scan
+            .diagonal
+            .iter()
+            .zip(&scan.kinds)
+            .filter(|row| ![kind::DOMINANT, kind::LONE].contains(row.1));
+        let stiffest = team.gather(ordinary.fold(0.0, |top, row| row.0.abs().max(top)))?;
+        let bound = DOMINANCE * stiffest.into_iter().fold(0.0, f64::max);
+        Ok(team.count([self.rows.iter().filter(|fixed| fixed.diagonal.abs() >= bound).count()])?[0])
+    }
+
     /// The rows whose diagonal does not have the sign of `value`.
     pub fn opposed_to(&self, value: f64) -> impl Iterator<Item = &FixedRow> {
         self.rows.iter().filter(move |fixed| fixed.diagonal * value.signum() < 0.0)

@@ -64,7 +64,7 @@ impl<C: Team> NullSpace<C> {
         let Components { total, is_barely_grounded, .. } = self.components;
         let notes = [
             (total > 0)
-                .then(|| format!("singular components, on each of which x has zero mean: {total}")),
+                .then(|| format!("the matrix is singular; connected parts whose rows sum to zero: {total}; x has zero mean on each")),
             (!self.vectors.is_empty()).then(|| "x is orthogonal to the supplied null space".into()),
             is_barely_grounded.then(|| {
                 "the rows of a component sum to nearly zero, but all on one side: it is taken as \

@@ -227,3 +227,37 @@ fn mix(a: u64, b: u64) -> u64 {
     let product = u128::from(a) * u128::from(b);
     (product >> 64) as u64 ^ product as u64
 }
+
+/// Among all patterns of one or two entries off the diagonal of a 28 × 28 matrix, no two have the
+/// same hash, nor the same asymmetry unless they differ by a symmetric pair. So no matrix with up
+/// to four misplaced entries passes for symmetric.
+#[test]
+fn small_patterns_do_not_collide() {
+    let places = (0..28).flat_map(|i| (0..28).map(move |j| (i, j))).filter(|(i, j)| i != j);
+    for value in [1.0, 2.0, -0.1] {
+        let of_entry = |(i, j): (usize, u32)| {
+            let mut facts = Facts::EMPTY;
+            scan_row(i, (&[j], &[value]), &mut facts);
+            facts
+        };
+        let single: Vec<_> = places.clone().map(|(i, j)| of_entry((i, j as u32))).collect();
+        let pairs = (0..single.len()).flat_map(|k| {
+            single[..k].iter().map({
+                let one = single[k];
+                move |other| one.merge(*other)
+            })
+        });
+        let (mut patterns, mut asymmetries): (Vec<_>, Vec<_>) = single
+            .iter()
+            .copied()
+            .chain(pairs)
+            .map(|facts| (facts.pattern, facts.asymmetry))
+            .unzip();
+        asymmetries.retain(|&hash| hash != 0);
+        assert_eq!(patterns.len() - asymmetries.len(), single.len() / 2);
+        for hashes in [&mut patterns, &mut asymmetries] {
+            hashes.sort_unstable();
+            assert!(hashes.is_sorted_by(|a, b| a < b));
+        }
+    }
+}

@@ -133,6 +133,40 @@ impl<C: Team> Transform<C> {
         Ok(rows.team.greatest(largest) > 0.0)
     }
 
+    /// Refuses a bad b or x of several columns on all ranks, before any is solved.
+    pub fn check_columns(
+        &self,
+        columns: usize,
+        b: &[f64],
+        x: &[f64],
+        from_x: bool,
+    ) -> Result<(), Error> {
+        let rows = self.placement.partition();
+        let (n, expected) = (rows.own_len(), rows.own_len().saturating_mul(columns));
+        rows.team.together(|| {
+            if rows.team.gather(columns)?.iter().any(|&other| other != columns) {
+                return Err(Error::InvalidOption(
+                    "the ranks have different numbers of columns".into(),
+                ));
+            }
+            let of_x = if from_x { subject::GUESS } else { subject::X };
+            for (what, v, is_read) in [(subject::RHS, b, true), (of_x, x, from_x)] {
+                if v.len() != expected {
+                    return Err(Error::WrongLength { what, expected, found: v.len() });
+                }
+                for (j, v) in v.chunks(n.max(1)).enumerate().filter(|_| is_read) {
+                    rows.check(what, v).map_err(|mut error| {
+                        if let Error::NotFinite { column, .. } = &mut error {
+                            *column = (columns > 1).then_some(j);
+                        }
+                        error
+                    })?;
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Whether any rank has fixed rows.
     pub fn has_fixed(&self) -> bool {
         self.fixed.is_some()

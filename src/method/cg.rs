@@ -47,6 +47,10 @@ impl Iteration for ConjugateGradient {
         self.restart();
     }
 
+    fn lags(&self) -> bool {
+        true
+    }
+
     fn ritz(&mut self) -> Option<Ritz> {
         self.lanczos.ritz()
     }

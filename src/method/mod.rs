@@ -3,6 +3,7 @@
 //! A method sees its system through two seams, an [`Operator`] and a [`Preconditioner`]. So one
 //! loop serves a stored matrix, a matrix-free operator and distributed rows.
 
+mod best;
 mod cg;
 mod fixed_step;
 mod heavy_ball;

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use super::best::Best;
 use super::seams::{Iteration, System, Vectors};
 use super::status::{Breakdown, Ending};
 use crate::kernel::{Exec, vector};
@@ -46,6 +47,14 @@ const USELESS_GUESS: f64 = 1e18;
 /// Growth of the residual that no convergent method shows; stopping here leaves x finite.
 const BLOW_UP: f64 = 1e60;
 
+/// Once the residual is this many times its least, the direction is tested for being a null vector,
+/// and again at each doubling.
+const TURN: f64 = 30.0;
+
+/// A direction is a null vector if pᵀAp/pᵀDp lies here. The rounding of Ax would then be as large
+/// as the part of b along it, so no x in double precision could remove that part.
+const NULL_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=8.0 * f64::EPSILON;
+
 /// The state of one solve, which can pause and go on with another preconditioner.
 #[derive(Debug)]
 pub(crate) struct Run<'a> {
@@ -63,6 +72,13 @@ pub(crate) struct Run<'a> {
     pub is_uneven: bool,
     /// Whether the first guess was so far off that the run started from zero instead.
     pub dropped_guess: bool,
+    /// pᵀAp/pᵀDp of the direction that broke the run, if A nearly annihilates it.
+    pub flatness: Option<f64>,
+    /// Whether x went back to an earlier, better iterate.
+    pub went_back: bool,
+    best: Best,
+    /// The residual at which the direction was last tested.
+    tested_at: f64,
     /// The residual and the step at which to look next, whichever comes first.
     look_at: f64,
     look_after: usize,
@@ -92,7 +108,6 @@ impl<'a> Run<'a> {
         };
         vector::fill(system.exec, &mut v.p, 0.0);
         method.reset();
-        let look_at = (FIRST_LOOK * first.max(goal.reference)).min(LOOK_AGAIN * first);
         Self {
             goal,
             iterations: 0,
@@ -101,7 +116,11 @@ impl<'a> Run<'a> {
             least: first,
             previous: first,
             is_uneven: false,
-            look_at: look_at.max(goal.target),
+            flatness: None,
+            went_back: false,
+            best: Best::zero(goal.reference),
+            tested_at: 0.0,
+            look_at: first_look(goal, first),
             look_after: usize::MAX,
             dropped_guess: has_guess && guessed.is_none(),
             restarted_at: first,
@@ -115,6 +134,12 @@ impl<'a> Run<'a> {
         self.goal.target
     }
 
+    /// Lowers the target of a run that has just started.
+    pub fn aim_lower(&mut self, target: f64) {
+        self.goal.target = self.goal.target.min(target);
+        self.look_at = first_look(self.goal, self.first);
+    }
+
     /// Goes on from the current x and its true residual, as after a change of preconditioner.
     pub fn begin_again(
         &mut self,
@@ -124,8 +149,8 @@ impl<'a> Run<'a> {
     ) {
         method.settle(system.exec, v);
         let fresh = Self::start(self.goal, method, system, v, true);
-        let Self { iterations, first, observed_start, dropped_guess, .. } = *self;
-        *self = Self { iterations, first, observed_start, dropped_guess, ..fresh };
+        let Self { iterations, first, observed_start, dropped_guess, best, .. } = *self;
+        *self = Self { iterations, first, observed_start, dropped_guess, best, ..fresh };
     }
 
     /// Iterates until the run ends, or returns `None` once `pause_at` steps have been taken.
@@ -144,7 +169,7 @@ impl<'a> Run<'a> {
             if (self.residual <= self.look_at || self.iterations >= self.look_after)
                 && let Some(ending) = self.look(method, system, v)
             {
-                return Some(ending);
+                return Some(self.go_back(system, v, ending));
             }
             if !self.residual.is_finite() || self.residual > BLOW_UP * self.first {
                 break Ending::Broke(Breakdown::NotFinite);
@@ -162,21 +187,63 @@ impl<'a> Run<'a> {
             }
             match method.step(system, v) {
                 Ok(rr) => self.previous = std::mem::replace(&mut self.residual, rr.sqrt()),
+                Err(Breakdown::Curvature) if self.is_on_null_vector(system, v) => {
+                    break Ending::Singular;
+                }
                 Err(breakdown) => break Ending::Broke(breakdown),
             }
             self.iterations += 1;
             self.least = self.least.min(self.residual);
+            let has_risen = self.residual > self.previous && method.lags();
+            if has_risen {
+                self.best.offer(system.exec, v, self.previous);
+            }
             if watch.wants_iterate() {
                 method.settle(system.exec, v);
             }
             stop = watch.observe(system.exec, self.iterations, self.residual, &v.x).is_break();
+            if has_risen
+                && self.residual > (TURN * self.least).max(2.0 * self.tested_at)
+                && self.is_on_null_vector(system, v)
+            {
+                break Ending::Singular;
+            }
         };
+        Some(self.finish(method, system, v, ending))
+    }
+
+    /// Ends the run between two steps. It has converged after all if its true residual says so.
+    pub fn finish(
+        &mut self,
+        method: &mut dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+        ending: Ending,
+    ) -> Ending {
         method.settle(system.exec, v);
         self.residual = system.true_residual(&v.b, &v.x, &mut v.q);
         let met = self.residual <= self.goal.target;
         self.is_uneven = met && self.unevenness(system, &v.q) > 1.0;
-        let could_go_on = self.is_uneven && !matches!(ending, Ending::Broke(_));
-        Some(if met && !could_go_on { Ending::Converged } else { ending })
+        let could_go_on = self.is_uneven && !matches!(ending, Ending::Broke(_) | Ending::Singular);
+        if met && !could_go_on { Ending::Converged } else { self.go_back(system, v, ending) }
+    }
+
+    fn is_on_null_vector(&mut self, system: &mut System, v: &Vectors) -> bool {
+        (self.flatness, self.tested_at) = (system.flatness(&v.p, &v.q), self.residual);
+        self.flatness.is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
+    }
+
+    /// After a failure, returns to the best iterate.
+    fn go_back(&mut self, system: &mut System, v: &mut Vectors, ending: Ending) -> Ending {
+        let has_failed = matches!(ending, Ending::Stalled | Ending::Singular | Ending::Broke(_));
+        if has_failed
+            && self.iterations > 0
+            && !self.is_uneven
+            && let Some(residual) = self.best.restore(system, v, self.residual)
+        {
+            (self.residual, self.went_back) = (residual, true);
+        }
+        ending
     }
 
     /// The weighted norm of a residual over its bound; 0 if there is no such bound.
@@ -233,4 +300,8 @@ impl<'a> Run<'a> {
         method.restart();
         None
     }
+}
+
+fn first_look(goal: Goal, first: f64) -> f64 {
+    (FIRST_LOOK * first.max(goal.reference)).min(LOOK_AGAIN * first).max(goal.target)
 }

@@ -31,6 +31,11 @@ pub(crate) trait Operator {
         own
     }
 
+    /// pᵀDp and qᵀD⁻¹q over all ranks, where D is the diagonal of A, or something of its size.
+    fn diagonal_norms(&mut self, _: Exec, _p: &[f64], _q: &[f64]) -> Option<[f64; 2]> {
+        None
+    }
+
     /// The first row of this rank, if sums are messages between ranks.
     fn first_row(&self) -> Option<u64> {
         None
@@ -70,12 +75,14 @@ pub(crate) struct Vectors {
     pub r: Buffer<f64>,
     pub p: Buffer<f64>,
     pub q: Buffer<f64>,
+    /// An earlier iterate. Its memory is never touched unless the residual rises.
+    pub best: Buffer<f64>,
 }
 
 impl Vectors {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let new = || Buffer::zeroed(n);
-        Ok(Self { b: new()?, x: new()?, r: new()?, p: new()?, q: new()? })
+        Ok(Self { b: new()?, x: new()?, r: new()?, p: new()?, q: new()?, best: new()? })
     }
 }
 
@@ -109,6 +116,11 @@ pub(crate) trait Iteration: Send {
     /// Brings x up to date: a step may leave x += αp to the next one, which reads p anyway.
     fn settle(&mut self, exec: Exec, v: &mut Vectors);
 
+    /// Whether a step leaves x as it was before the step, until it is settled.
+    fn lags(&self) -> bool {
+        false
+    }
+
     /// What the method's own coefficients say about the spectrum of M⁻¹A.
     fn ritz(&mut self) -> Option<Ritz> {
         None
@@ -124,6 +136,8 @@ pub(crate) struct System<'a> {
     rz_ahead: Option<f64>,
     /// The last ‖r‖ known.
     pub(super) size: f64,
+    /// The last pᵀAp.
+    last_curvature: f64,
 }
 
 impl<'a> System<'a> {
@@ -132,7 +146,7 @@ impl<'a> System<'a> {
         operator: &'a mut dyn Operator,
         preconditioner: &'a mut dyn Preconditioner,
     ) -> Self {
-        Self { exec, operator, preconditioner, rz_ahead: None, size: 1.0 }
+        Self { exec, operator, preconditioner, rz_ahead: None, size: 1.0, last_curvature: 0.0 }
     }
 
     /// The sum of a value over all ranks.
@@ -161,7 +175,18 @@ impl<'a> System<'a> {
 
     /// q = Ap. Returns pᵀAp.
     pub fn curvature(&mut self, p: &[f64], q: &mut [f64]) -> Result<f64, Breakdown> {
-        positive(self.operator.apply(self.exec, p, q), Breakdown::Curvature)
+        self.last_curvature = self.operator.apply(self.exec, p, q);
+        positive(self.last_curvature, Breakdown::Curvature)
+    }
+
+    /// pᵀAp/pᵀDp of the last direction, if A nearly annihilates it. An indefinite A can give a
+    /// small pᵀAp with a large Ap, which a semi-definite one cannot.
+    pub fn flatness(&mut self, p: &[f64], q: &[f64]) -> Option<f64> {
+        const SMALL: f64 = 1e-4;
+        let [of_p, of_q] = self.operator.diagonal_norms(self.exec, p, q)?;
+        let flatness = self.last_curvature / of_p;
+        (flatness.abs() <= SMALL && of_q <= (1e3 * flatness.abs()).max(1e-11) * of_p)
+            .then_some(flatness)
     }
 
     /// r −= αq. Returns rᵀr.

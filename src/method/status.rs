@@ -47,6 +47,8 @@ pub(crate) enum Ending {
     Converged,
     OutOfSteps,
     Stalled,
+    /// The run met a null vector that nobody knew of, and b has a part along it.
+    Singular,
     Interrupted,
     Broke(Breakdown),
 }
@@ -57,6 +59,7 @@ impl Ending {
             Self::Converged => Status::Converged,
             Self::OutOfSteps => Status::MaxIterations,
             Self::Stalled => Status::AccuracyLimit,
+            Self::Singular => Status::Inconsistent,
             Self::Interrupted => Status::Interrupted,
             Self::Broke(Breakdown::NotFinite) => Status::Diverged,
             Self::Broke(_) => Status::NotPositiveDefinite,

@@ -2,15 +2,20 @@
 //!
 //! The caller's vectors are this rank's part. Every call is collective.
 
+use std::sync::Mutex;
+
 use super::choices::Reuse;
+use super::memory::Memory;
 use super::options::Builder;
 use super::prepared::Prepared;
 use super::report::Report;
-use super::solve::{Request, Solve};
+use super::request::{OfColumn, Request};
+use super::solve::Solve;
 use crate::error::{Error, subject};
 use crate::kernel::{Exec, vector};
 use crate::matrix::analysis::Input;
 use crate::method::{Iteration, Vectors};
+use crate::observer::Observer;
 use crate::team::Team;
 
 pub(crate) struct Engine<C> {
@@ -18,16 +23,23 @@ pub(crate) struct Engine<C> {
     pub prepared: Prepared<C>,
     pub(super) method: Box<dyn Iteration>,
     pub(super) vectors: Vectors,
+    memory: Option<Memory>,
 }
 
 impl<C: Team> Engine<C> {
-    pub fn new(exec: Exec, input: Input<C>, options: &Builder) -> Result<Self, Error> {
+    pub fn new(
+        exec: Exec,
+        input: Input<C>,
+        options: &Builder,
+        observer: &mut dyn Observer,
+    ) -> Result<Self, Error> {
         input.rows.team().clone().together(|| {
-            let prepared = Prepared::new(exec, input, options)?;
+            let prepared = Prepared::new(exec, input, options, &Mutex::new(observer))?;
+            let memory = Memory::new(options.remember, prepared.diagonal.len())?;
             let (mut method, vectors) =
                 (options.iteration(), Vectors::new(prepared.diagonal.len())?);
             method.retune(prepared.spectrum_scale());
-            Ok(Self { options: options.clone(), prepared, method, vectors })
+            Ok(Self { options: options.clone(), prepared, method, vectors, memory })
         })
     }
 
@@ -43,12 +55,40 @@ impl<C: Team> Engine<C> {
     }
 
     pub fn solve(&mut self, exec: Exec, request: Request) -> Result<Report, Error> {
-        let Self { options, prepared, method, vectors: v } = self;
-        Solve { exec, options, system: prepared, method: &mut **method, v }.run(request)
+        let Self { options, prepared, method, vectors: v, memory } = self;
+        Solve { exec, options, system: prepared, method: &mut **method, v, memory: memory.as_mut() }
+            .run(request)
     }
 
-    pub fn update(&mut self, exec: Exec, input: Input<C>, reuse: Reuse) -> Result<Reuse, Error> {
-        let done = self.prepared.update(exec, input, &self.options, reuse);
+    /// Solves for each of `columns` right-hand sides, which lie one after another in b and in x.
+    pub fn solve_columns(
+        &mut self,
+        exec: Exec,
+        columns: usize,
+        request: Request,
+    ) -> Result<Vec<Report>, Error> {
+        let Request { b, x, from_x, observer } = request;
+        let (transform, n) =
+            (&self.prepared.transform, self.prepared.transform.placement.partition().own_len());
+        transform.check_columns(columns, b, x, from_x)?;
+        let mut observer = OfColumn { observer, column: 0 };
+        let solve = |column: usize| {
+            observer.column = column;
+            let (b, x) = (&b[column * n..][..n], &mut x[column * n..][..n]);
+            self.solve(exec, Request { b, x, from_x, observer: &mut observer })
+        };
+        (0..columns).map(solve).collect()
+    }
+
+    pub fn update(
+        &mut self,
+        exec: Exec,
+        input: Input<C>,
+        reuse: Reuse,
+        observer: &mut dyn Observer,
+    ) -> Result<Reuse, Error> {
+        let done = self.prepared.update(exec, input, &self.options, reuse, &Mutex::new(observer));
+        self.memory.iter_mut().for_each(|memory| memory.is_stale = true);
         self.method.retune(self.prepared.spectrum_scale());
         done
     }

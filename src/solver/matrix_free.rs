@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::choices::Preconditioner as Kind;
+use super::memory::Memory;
 use super::options::Builder;
 use super::report::Report;
+use super::request::Request;
 use super::serial::Solver;
-use super::solve::{Parts, Request, Solvable, Solve};
+use super::solve::{Parts, Solvable, Solve};
 use crate::error::Error;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Workers};
-use crate::matrix::action::Action;
+use crate::matrix::action::{Action, Diagonal};
 use crate::matrix::analysis::supplied;
 use crate::matrix::diagonal::scale_for;
 use crate::matrix::null_space::NullSpace;
@@ -58,6 +60,7 @@ pub struct MatrixFreeSolver<'a> {
     system: OperatorSystem<'a>,
     method: Box<dyn Iteration>,
     vectors: Vectors,
+    memory: Option<Memory>,
 }
 
 impl std::fmt::Debug for MatrixFreeSolver<'_> {
@@ -94,6 +97,7 @@ impl Builder {
             transform,
             null,
             notes: Arc::default(),
+            size: 1.0,
         };
         let (options, workers) = (self.clone(), Workers::new(self.threads.clone()));
         Ok(MatrixFreeSolver {
@@ -102,6 +106,7 @@ impl Builder {
             system,
             method: self.iteration(),
             vectors: Vectors::new(n)?,
+            memory: Memory::new(self.remember, n)?,
         })
     }
 }
@@ -155,9 +160,12 @@ impl<'a> MatrixFreeSolver<'a> {
     fn run(&mut self, request: Request) -> Result<Report, Error> {
         /// A stencil's worth of work for each unknown, in deciding whether threads pay.
         const WORK: usize = 8;
-        let Self { options, workers, system, method, vectors: v } = self;
+        let Self { options, workers, system, method, vectors: v, memory } = self;
+        // The operator may have changed since the last solve.
+        memory.iter_mut().for_each(|memory| memory.is_stale = true);
         workers.run(WORK * v.b.len(), |exec| {
-            Solve { exec, options, system, method: &mut **method, v }.run(request)
+            Solve { exec, options, system, method: &mut **method, v, memory: memory.as_mut() }
+                .run(request)
         })?
     }
 }
@@ -168,11 +176,13 @@ struct OperatorSystem<'a> {
     transform: Transform<Alone>,
     null: NullSpace<Alone>,
     notes: Arc<[String]>,
+    /// About the norm of the working operator.
+    size: f64,
 }
 
 impl Solvable<Alone> for OperatorSystem<'_> {
     fn parts(&mut self) -> Parts<'_, Alone> {
-        let Self { operator: matrix, inverse, transform, null, notes } = self;
+        let Self { operator: matrix, inverse, transform, null, notes, size } = self;
         let kind = if let Source::Ours(solver) = &inverse.source {
             solver.preconditioner()
         } else {
@@ -184,7 +194,7 @@ impl Solvable<Alone> for OperatorSystem<'_> {
             matrix,
             preconditioner: inverse,
             kind,
-            diagonal: &[],
+            diagonal: Diagonal::About(*size),
             row_weights: None,
             notes,
         }
@@ -197,6 +207,7 @@ impl Solvable<Alone> for OperatorSystem<'_> {
         let sign = if self.operator.multiply_dot(exec, &v.b, &mut v.q) < 0.0 { -1.0 } else { 1.0 };
         let size = vector::max_abs(exec, &v.q);
         let scale = scale_for(sign * size, size);
+        self.size = (scale * size).abs().max(f64::MIN_POSITIVE);
         (self.operator.scale, self.transform.scale, self.inverse.scale) =
             (scale, scale, scale.recip());
         method.retune(if let Source::Identity = self.inverse.source { scale.abs() } else { 1.0 });

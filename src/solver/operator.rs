@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use crate::kernel::Exec;
 use crate::kernel::vector::{self, Lazy};
-use crate::matrix::action::Action;
+use crate::matrix::action::{Action, Diagonal};
 use crate::matrix::null_space::NullSpace;
 use crate::method::Operator;
 use crate::team::Team;
@@ -26,6 +26,7 @@ pub(super) struct WorkingOperator<'a, C> {
     matrix: &'a mut dyn Action,
     null: &'a mut NullSpace<C>,
     stop: &'a Stop,
+    diagonal: Option<Diagonal<'a>>,
     /// The values of one reduction, and the sums of the last z on the shared components.
     terms: Vec<f64>,
     sums_of_z: Vec<f64>,
@@ -39,7 +40,21 @@ impl<'a, C: Team> WorkingOperator<'a, C> {
         stop: &'a Stop,
     ) -> Self {
         let (team, first_row) = (rows.team.clone(), rows.own().start);
-        Self { team, first_row, matrix, null, stop, terms: vec![], sums_of_z: vec![] }
+        Self {
+            team,
+            first_row,
+            matrix,
+            null,
+            stop,
+            diagonal: None,
+            terms: vec![],
+            sums_of_z: vec![],
+        }
+    }
+
+    /// Lets a method tell a null vector by comparing A with this diagonal.
+    pub fn with_diagonal(self, diagonal: Diagonal<'a>) -> Self {
+        Self { diagonal: Some(diagonal), ..self }
     }
 
     /// Whether projecting takes sums over several ranks.
@@ -107,6 +122,15 @@ impl<C: Team> Operator for WorkingOperator<'_, C> {
             std::mem::swap(&mut self.terms, &mut self.sums_of_z);
         }
         totals
+    }
+
+    fn diagonal_norms(&mut self, exec: Exec, p: &[f64], q: &[f64]) -> Option<[f64; 2]> {
+        let diagonal = self.diagonal?;
+        let own = [
+            diagonal.squares(exec, p, |p, d| p * p * d),
+            diagonal.squares(exec, q, |q, d| q * q / d),
+        ];
+        Some(self.team.sum(own))
     }
 
     fn first_row(&self) -> Option<u64> {

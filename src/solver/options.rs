@@ -34,6 +34,8 @@ pub struct Builder {
     pub(crate) preconditioner: Preconditioner,
     pub(crate) rtol: f64,
     pub(crate) atol: f64,
+    pub(crate) reduce: Option<f64>,
+    pub(crate) remember: usize,
     pub(crate) max_iterations: usize,
     pub(crate) threads: Threads,
     pub(crate) project_rhs: bool,
@@ -48,6 +50,8 @@ impl Default for Builder {
             preconditioner: Preconditioner::Auto,
             rtol: 1e-8,
             atol: 0.0,
+            reduce: None,
+            remember: 0,
             max_iterations: 100_000,
             threads: Threads::Auto,
             project_rhs: false,
@@ -76,6 +80,21 @@ impl Builder {
     /// See [`rtol`](Self::rtol). The default is 0.
     pub fn atol(self, atol: f64) -> Self {
         Self { atol, ..self }
+    }
+
+    /// The residual must also fall to this share of the first guess's, as far as rounding allows.
+    ///
+    /// Use it in a time loop. Without it, a step that changes x by less than the tolerance is not
+    /// taken at all, and a field with a large offset freezes.
+    pub fn reduce(self, factor: f64) -> Self {
+        Self { reduce: Some(factor), ..self }
+    }
+
+    /// Keeps up to this many earlier solutions, also across an update, and improves each first
+    /// guess with the best combination of them. That saves most steps where b changes smoothly.
+    /// Each solution takes one vector of memory; 8 is a good number, 64 the most and 0 the default.
+    pub fn remember(self, solutions: usize) -> Self {
+        Self { remember: solutions, ..self }
     }
 
     /// The most steps of one solve; 100 000 by default.
@@ -131,6 +150,14 @@ impl Builder {
                 let cause = format!("{name} is {value}; it must be finite and not negative");
                 return Err(Error::InvalidOption(cause));
             }
+        }
+        if let Some(factor) = self.reduce.filter(|factor| !(0.0..=1.0).contains(factor)) {
+            let cause = format!("the option reduce is {factor}; it must be from 0 to 1");
+            return Err(Error::InvalidOption(cause));
+        }
+        if self.remember > 64 {
+            let cause = format!("the option remember is {}; it must be at most 64", self.remember);
+            return Err(Error::InvalidOption(cause));
         }
         if let Some((least, greatest)) = self.eigenvalue_bounds
             && !(least <= greatest

@@ -8,17 +8,20 @@ use super::auto::{self, Ladder, Size};
 use super::choices::{Preconditioner as Kind, Reuse};
 use super::options::Builder;
 use super::review::{Complaint, Reviews};
-use super::solve::{Parts, Solvable, Verdict};
+use super::solve::{Parts, Pause, Solvable, Verdict};
 use super::upkeep::Upkeep;
 use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
+use crate::matrix::action::Diagonal;
 use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
 use crate::matrix::diagonal;
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::transform::Transform;
+use crate::method::Run;
 use crate::method::status::{Breakdown, Ending};
-use crate::method::{Iteration, Run};
+use crate::monitor::{Monitor, Unwatched};
+use crate::observer::Phase;
 use crate::precond::amg::Precision;
 use crate::precond::amg::descent::Level;
 use crate::team::Team;
@@ -99,9 +102,15 @@ impl<C: Team> Preconditioning<C> {
 }
 
 impl<C: Team> Prepared<C> {
-    pub fn new(exec: Exec, input: Input<C>, options: &Builder) -> Result<Self, Error> {
+    pub fn new(
+        exec: Exec,
+        input: Input<C>,
+        options: &Builder,
+        monitor: &dyn Monitor,
+    ) -> Result<Self, Error> {
+        monitor.check(Phase::Analysis, 0.0)?;
         let analysis = analyse(exec, input, &options.matrix, None)?;
-        Self::from_analysis(exec, analysis, |working| {
+        Self::from_analysis(exec, analysis, monitor, |working| {
             Preconditioning::new(exec, options.wanted(), working)
         })
     }
@@ -109,10 +118,12 @@ impl<C: Team> Prepared<C> {
     fn from_analysis(
         exec: Exec,
         analysis: Analysis<C>,
+        monitor: &dyn Monitor,
         precondition: impl FnOnce(&mut Working<C>) -> Result<Preconditioning<C>, Error>,
     ) -> Result<Self, Error> {
         let Analysis { matrix: mut rows, scan, transform, null, pattern, nonzeros, defect, notes } =
             analysis;
+        monitor.check(Phase::Analysis, 0.5)?;
         let mut matrix = Product::new(exec, &mut rows, 1.0)?;
         let row_weights = row_weights(exec, &scan, rows.local.height(), &transform)?;
         let Scan { mut diagonal, facts, .. } = scan;
@@ -121,7 +132,7 @@ impl<C: Team> Prepared<C> {
             Some(defect) => Preconditioning::failed(defect),
             None if facts.rows == 0 => Preconditioning::of(AnyPreconditioner::NOTHING),
             None => precondition(&mut Working {
-                level: Level { rows: &rows, diagonal: &diagonal, anchors: null.anchors() },
+                level: Level { rows: &rows, diagonal: &diagonal, anchors: null.anchors(), monitor },
                 product: &mut matrix,
                 penalty_rows: &transform.penalty_rows,
                 facts: &facts,
@@ -152,6 +163,7 @@ impl<C: Team> Prepared<C> {
         input: Input<C>,
         options: &Builder,
         asked: Reuse,
+        monitor: &dyn Monitor,
     ) -> Result<Reuse, Error> {
         let team = self.transform.team().clone();
         let earlier = Earlier { pattern: self.pattern, placement: &self.transform.placement };
@@ -161,7 +173,7 @@ impl<C: Team> Prepared<C> {
                 || team.any(!analysis.transform.is_like(&self.transform))?;
             Ok((analysis, is_unlike))
         })?;
-        // Should memory run out, the solver goes on with the old matrix and no preconditioner.
+        // Should memory run out or the observer stop it, the solver goes on with the old matrix and no preconditioner.
         let nothing = Preconditioning::of(AnyPreconditioner::NOTHING);
         let mut kept = std::mem::replace(&mut self.preconditioning, nothing);
         let mut done = match asked {
@@ -179,7 +191,7 @@ impl<C: Team> Prepared<C> {
             kept.upkeep.updated(asked, done);
             Ok(kept)
         };
-        *self = team.together(|| Self::from_analysis(exec, analysis, renew))?;
+        *self = team.together(|| Self::from_analysis(exec, analysis, monitor, renew))?;
         Ok(done)
     }
 
@@ -194,7 +206,7 @@ impl<C: Team> Prepared<C> {
             .is_some_and(|ladder| std::mem::take(&mut ladder.is_trial))
             && let Some(complaint) = self.too_slow(LONG_RUN)
         {
-            self.strengthen(exec, complaint, 0);
+            _ = self.strengthen(exec, complaint, 0, &Unwatched);
         }
     }
 
@@ -205,24 +217,33 @@ impl<C: Team> Prepared<C> {
 
     /// Whether a failure may be the preconditioner's fault rather than the matrix's.
     fn suspect(&self, ending: Ending) -> Option<Complaint> {
-        let Preconditioning { current, upkeep, .. } = &self.preconditioning;
+        let Preconditioning { current, upkeep, ladder, .. } = &self.preconditioning;
+        let has_broken =
+            matches!(ending, Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite));
+        let may_step_down = ladder.is_some() && current.kind() != Kind::Jacobi;
         match current {
-            _ if !matches!(
-                ending,
-                Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite)
-            ) =>
-            {
-                None
+            _ if has_broken && upkeep.is_reused() => Some(Complaint::Stale),
+            AnyPreconditioner::Amg(amg) if has_broken && amg.is_single_precision() => {
+                Some(Complaint::Imprecise)
             }
-            _ if upkeep.is_reused() => Some(Complaint::Stale),
-            AnyPreconditioner::Amg(amg) if amg.is_single_precision() => Some(Complaint::Imprecise),
+            _ if may_step_down
+                && (has_broken || self.blame_rounding(ending) == Ending::Singular) =>
+            {
+                Some(Complaint::Misled)
+            }
             _ => None,
         }
     }
 
     /// Answers a complaint made after `steps` steps. Returns whether the preconditioner changed.
-    /// One that cannot be built is no error, since the solve can go on as it was.
-    fn strengthen(&mut self, exec: Exec, complaint: Complaint, steps: usize) -> bool {
+    /// After an error the solve can go on as it was.
+    fn strengthen(
+        &mut self,
+        exec: Exec,
+        complaint: Complaint,
+        steps: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<bool, Error> {
         let Preconditioning { current, ladder, upkeep, history, .. } = &mut self.preconditioning;
         let old = current.kind();
         let stronger = self.transform.team().together(|| {
@@ -232,23 +253,25 @@ impl<C: Team> Prepared<C> {
                     rows: &rows,
                     diagonal: &self.diagonal,
                     anchors: self.null.anchors(),
+                    monitor,
                 },
                 product: &mut self.matrix,
                 penalty_rows: &self.transform.penalty_rows,
                 facts: &self.facts,
             };
-            match (complaint, ladder) {
+            match (complaint, &mut *ladder) {
                 (Complaint::Slow(at_stake), Some(ladder)) => {
                     ladder.climb(exec, old, working, self.size, at_stake)
                 }
                 (Complaint::Slow(_), None) => Ok(None),
+                (Complaint::Misled, _) => AnyPreconditioner::new(exec, Kind::Jacobi, working),
                 (Complaint::Stale, _) => AnyPreconditioner::new(exec, old, working),
                 (Complaint::Imprecise, _) => {
                     AnyPreconditioner::multigrid(exec, working, Precision::Double)
                 }
             }
         });
-        let Ok(Some(stronger)) = stronger else { return false };
+        let Some(stronger) = stronger? else { return Ok(false) };
         let new = stronger.kind();
         history.extend(match complaint {
             Complaint::Slow(_) => Some(format!(
@@ -257,11 +280,15 @@ impl<C: Team> Prepared<C> {
             Complaint::Imprecise => {
                 Some(format!("multigrid moved to double precision after {steps} steps"))
             }
+            Complaint::Misled => {
+                *ladder = None;
+                Some(format!("auto moved from {old} to {new} after {steps} steps, since the matrix seems singular"))
+            }
             Complaint::Stale => None,
         });
         (*current, *upkeep) = (stronger, Upkeep::default());
         self.collect_notes();
-        true
+        Ok(true)
     }
 
     pub fn kind(&self) -> Kind {
@@ -274,10 +301,12 @@ impl<C: Team> Prepared<C> {
     }
 
     /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on one
-    /// is the work of rounding.
+    /// is the work of rounding. If its couplings are negative too, the analysis knows its null space.
     fn blame_rounding(&self, ending: Ending) -> Ending {
         let is_dominant = self.facts.radius <= 1.0 + 16.0 * f64::EPSILON;
+        let is_laplacian = is_dominant && self.facts.signed_coupling == -self.facts.coupling;
         match ending {
+            Ending::Singular if is_laplacian => Ending::Stalled,
             Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
                 Ending::Stalled
             }
@@ -304,7 +333,7 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             null: &mut self.null,
             matrix: &mut self.matrix,
             preconditioner: self.preconditioning.current.seam(),
-            diagonal: &self.diagonal,
+            diagonal: Diagonal::Known(&self.diagonal),
             row_weights: self.row_weights.as_ref(),
             notes: &self.notes,
         }
@@ -318,20 +347,19 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         defect.is_none().then(|| reviews.next())
     }
 
-    fn review(
-        &mut self,
-        exec: Exec,
-        method: &mut dyn Iteration,
-        run: &Run,
-        ending: Option<Ending>,
-    ) -> Verdict {
+    fn review(&mut self, exec: Exec, Pause { run, ending, method, monitor }: Pause) -> Verdict {
         let reviews = &mut self.preconditioning.reviews;
         let complaint = match ending {
             None if reviews.patience.take().is_some() => Some(Complaint::Stale),
             None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
             Some(ending) => self.suspect(ending),
         };
-        if complaint.is_some_and(|complaint| self.strengthen(exec, complaint, run.iterations)) {
+        let changed =
+            complaint.map(|complaint| self.strengthen(exec, complaint, run.iterations, monitor));
+        if let Some(Err(Error::Interrupted)) = changed {
+            return Verdict::Interrupt;
+        }
+        if let Some(Ok(true)) = changed {
             method.retune(self.spectrum_scale());
             self.preconditioning.reviews = Reviews::new(run, None);
             return Verdict::Restart { until: self.preconditioning.reviews.next() };

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::choices::{Method, Preconditioner};
+use super::route::{Route, Stage};
 use crate::method::status::{Breakdown, Ending, Status};
 
 /// How a solve ended. Making one allocates nothing.
@@ -17,6 +18,7 @@ pub struct Report {
     pub(crate) preconditioner: Preconditioner,
     pub(crate) estimates: Option<Estimates>,
     pub(crate) setup_notes: Arc<[String]>,
+    pub(crate) route: Route,
     pub(crate) remarks: Remarks,
 }
 
@@ -35,6 +37,12 @@ pub(crate) struct Remarks {
     pub net_source: Option<f64>,
     pub projected: bool,
     pub dropped_guess: bool,
+    /// Whether the guess came back unchanged, with a residual above rounding.
+    pub kept_guess: bool,
+    /// Whether x is an earlier iterate than the last.
+    pub went_back: bool,
+    /// pᵀAp/pᵀDp of the direction that broke the run, if it is small.
+    pub flatness: Option<f64>,
     pub uneven: bool,
     pub out_of_range: bool,
 }
@@ -70,6 +78,12 @@ impl Report {
         self.preconditioner
     }
 
+    /// The preconditioners that ran, in order, each with its steps and seconds. There is more than
+    /// one if the solver changed its choice on the way.
+    pub fn route(&self) -> &[Stage] {
+        self.route.stages()
+    }
+
     /// An estimate of κ(M⁻¹A) from CG's coefficients, or the one that a method made for its
     /// parameters. It is low, and close after many steps.
     pub fn condition_estimate(&self) -> Option<f64> {
@@ -84,41 +98,79 @@ impl Report {
 
     /// What was chosen and why, what was adjusted, and why the run failed if it did.
     pub fn notes(&self) -> Vec<String> {
-        let Remarks { ending, net_source, projected, dropped_guess, uneven, out_of_range } =
-            self.remarks;
-        let source = net_source.map(|size| {
-            let outcome = if !projected {
-                "x solves the rest; the project-rhs option (--project-rhs) accepts that"
-            } else {
-                "it was projected out"
-            };
-            format!(
-                "b has a net source of {size:.2e} of its norm, which no x can produce; {outcome}"
-            )
-        });
-        let cause = match ending {
-            Some(Ending::Broke(Breakdown::Curvature)) => Some(
-                "found a direction p along which pᵀAp is zero or has the wrong sign: \
-                 the matrix is indefinite or singular",
+        let remarks = self.remarks;
+        let others = [
+            (remarks.dropped_guess, "the first guess was far worse than zero, and was dropped"),
+            (
+                remarks.kept_guess,
+                "the first guess already met the tolerance, and came back unchanged; in a time loop \
+                 that can freeze the solution, which the option reduce prevents",
             ),
-            Some(Ending::Broke(Breakdown::Preconditioner)) => Some(
-                "found a residual r for which rᵀM⁻¹r is zero or has the wrong sign: \
-                 the preconditioner, or the matrix that it came from, is indefinite",
+            (
+                remarks.went_back,
+                "the residual rose again, so x is the best iterate and not the last",
             ),
-            Some(Ending::Broke(Breakdown::NotFinite)) => {
-                Some("the residual grew without bound, or a NaN appeared")
+            (
+                remarks.uneven,
+                "the rows differ widely in size, and the small ones are solved less well than the tolerance",
+            ),
+            (remarks.out_of_range, "the solution lies outside the range of a double"),
+        ];
+        let others = others.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
+        self.setup_notes
+            .iter()
+            .cloned()
+            .chain(self.source_note())
+            .chain(self.cause())
+            .chain(others)
+            .collect()
+    }
+
+    fn source_note(&self) -> Option<String> {
+        let size = self.remarks.net_source?;
+        let outcome = match self.remarks.ending {
+            _ if self.remarks.projected => "it was projected out",
+            Some(Ending::Converged) => "x solves the rest, and the option project_rhs accepts that",
+            _ => {
+                "the option project_rhs removes it, but the run also ended before it had solved the rest"
             }
-            Some(Ending::Stalled) => Some("rounding stops the true residual from falling further"),
-            _ => None,
         };
-        let uneven = uneven.then_some(
-            "the rows differ widely in size, and the small ones are solved less well than the tolerance",
-        );
-        let range = out_of_range.then_some("the solution lies outside the range of a double");
-        let guess =
-            dropped_guess.then_some("the first guess was far worse than zero, and was dropped");
-        let fixed = [guess, cause, uneven, range].into_iter().flatten().map(String::from);
-        self.setup_notes.iter().cloned().chain(source).chain(fixed).collect()
+        Some(format!(
+            "b has a net source of {size:.2e} of its norm, which no x can produce; {outcome}"
+        ))
+    }
+
+    /// Why the run failed.
+    fn cause(&self) -> Option<String> {
+        let advice = || {
+            format!(
+                "a structure may lack supports, or a field a gauge; add them, or set the option rtol to \
+             {:.0e} to accept this x, or give the null space with the option null_vector and set \
+             the option project_rhs",
+                // The next round number above.
+                1.5 * self.relative_residual
+            )
+        };
+        Some(match (self.remarks.ending?, self.remarks.flatness) {
+            (Ending::Singular, _) => format!(
+                "the matrix is singular to working precision, and b is not in its range: {}", advice()
+            ),
+            (Ending::Broke(Breakdown::Curvature), Some(flatness)) => format!(
+                "the matrix is indefinite, but along the direction found only by {:.0e} of its \
+                 diagonal, so it may be a singular matrix with rounded entries: {}",
+                flatness.abs(), advice()
+            ),
+            (Ending::Broke(Breakdown::Curvature), None) => {
+                "the matrix is indefinite: there is a direction p along which pᵀAp is zero or has the wrong sign".into()
+            }
+            (Ending::Broke(Breakdown::Preconditioner), _) => {
+                "found a residual r for which rᵀM⁻¹r is zero or has the wrong sign: \
+                 the preconditioner, or the matrix that it came from, is indefinite".into()
+            }
+            (Ending::Broke(Breakdown::NotFinite), _) => "the residual grew without bound, or a NaN appeared".into(),
+            (Ending::Stalled, _) => "rounding stops the true residual from falling further".into(),
+            _ => return None,
+        })
     }
 }
 

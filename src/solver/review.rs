@@ -12,6 +12,8 @@ pub(super) enum Complaint {
     Stale,
     /// Single precision may be what holds it back.
     Imprecise,
+    /// It may have magnified a part of b that no x can produce, which Jacobi does not.
+    Misled,
 }
 
 /// What the reviews of one solve have seen.

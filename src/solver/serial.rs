@@ -4,7 +4,7 @@ use super::choices::{Preconditioner, Reuse};
 use super::engine::Engine;
 use super::options::Builder;
 use super::report::{Report, Solution};
-use super::solve::Request;
+use super::request::Request;
 use crate::error::Error;
 use crate::kernel::{Exec, Workers, memory};
 use crate::matrix::analysis::Input;
@@ -74,11 +74,21 @@ impl Builder {
     /// An indefinite matrix is no error here: its solves end as
     /// [`NotPositiveDefinite`](crate::Status::NotPositiveDefinite).
     pub fn build(&self, matrix: &(impl AsMatrix + ?Sized)) -> Result<Solver, Error> {
+        self.build_observed(matrix, &mut unobserved)
+    }
+
+    /// [`build`](Self::build), with an observer that is [told of each phase](Observer::preparing)
+    /// and may stop the set-up.
+    pub fn build_observed(
+        &self,
+        matrix: &(impl AsMatrix + ?Sized),
+        observer: &mut dyn Observer,
+    ) -> Result<Solver, Error> {
         let matrix = matrix.as_matrix()?;
         self.check()?;
         let work = matrix.stored.nonzeros() + matrix.stored.height();
         let (input, mut workers) = (input(matrix)?, Workers::new(self.threads.clone()));
-        let engine = workers.run(work, |exec| Engine::new(exec, input, self))??;
+        let engine = workers.run(work, |exec| Engine::new(exec, input, self, observer))??;
         Ok(Solver { workers, engine })
     }
 }
@@ -140,7 +150,8 @@ impl Solver {
         self.engine.set_options(self.engine.options.clone().eigenvalue_bounds(least, greatest))
     }
 
-    /// Solves Ax = b from zero. Whatever the status, x holds the last iterate.
+    /// Solves Ax = b from zero. Whatever the status, x holds the last iterate, or after a
+    /// breakdown the best one.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
         self.run(Request { b, x, from_x: false, observer: &mut unobserved })
     }
@@ -158,6 +169,43 @@ impl Solver {
         observer: &mut dyn Observer,
     ) -> Result<Report, Error> {
         self.run(Request { b, x, from_x: true, observer })
+    }
+
+    /// Solves for `columns` right-hand sides from zero, each with a report of its own. They lie
+    /// one after another in b, and so do their solutions in x.
+    pub fn solve_columns(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<Vec<Report>, Error> {
+        self.run_columns(columns, Request { b, x, from_x: false, observer: &mut unobserved })
+    }
+
+    /// [`solve_columns`](Self::solve_columns), starting from the x given.
+    pub fn solve_columns_from(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<Vec<Report>, Error> {
+        self.solve_columns_observed(columns, b, x, &mut unobserved)
+    }
+
+    /// [`solve_columns_from`](Self::solve_columns_from) with an observer, which sees the steps of
+    /// each column in order, and may stop that column.
+    pub fn solve_columns_observed(
+        &mut self,
+        columns: usize,
+        b: &[f64],
+        x: &mut [f64],
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<Report>, Error> {
+        self.run_columns(columns, Request { b, x, from_x: true, observer })
+    }
+
+    fn run_columns(&mut self, columns: usize, request: Request) -> Result<Vec<Report>, Error> {
+        self.on_threads(|exec, engine| engine.solve_columns(exec, columns, request))
     }
 
     fn run(&mut self, request: Request) -> Result<Report, Error> {
@@ -180,8 +228,20 @@ impl Solver {
         matrix: &(impl AsMatrix + ?Sized),
         reuse: Reuse,
     ) -> Result<Reuse, Error> {
+        self.update_observed(matrix, reuse, &mut unobserved)
+    }
+
+    /// [`update_with`](Self::update_with), with an observer that is
+    /// [told of each phase](Observer::preparing). If it stops the update, the solver keeps the old
+    /// matrix, and has no preconditioner until the next update.
+    pub fn update_observed(
+        &mut self,
+        matrix: &(impl AsMatrix + ?Sized),
+        reuse: Reuse,
+        observer: &mut dyn Observer,
+    ) -> Result<Reuse, Error> {
         let input = input(matrix.as_matrix()?)?;
-        self.on_threads(|exec, engine| engine.update(exec, input, reuse))
+        self.on_threads(|exec, engine| engine.update(exec, input, reuse, observer))
     }
 
     /// z = M⁻¹r: one application of the preconditioner, for use in another iteration.
@@ -230,4 +290,19 @@ fn input(matrix: MatrixRef<'_>) -> Result<Input<'_, Alone>, Error> {
         return Err(Error::NotSquare { rows, columns });
     }
     Ok(Input { rows: Rows::whole(matrix.stored), by_columns: matrix.by_columns })
+}
+
+#[test]
+fn multigrid_falls_back_from_single_to_double_precision() {
+    use super::any_preconditioner::AnyPreconditioner::Amg;
+    let a = crate::gallery::poisson(2, 40).unwrap();
+    let mut solver = Solver::builder().preconditioner(Preconditioner::Amg).build(&a).unwrap();
+    let Amg(amg) = &mut solver.engine.prepared.preconditioning.current else { unreachable!() };
+    amg.spoil();
+    let (mut x, mut product) = (vec![0.0; 1600], vec![0.0; 1600]);
+    let report = solver.solve(&[1.0; 1600], &mut x).unwrap();
+    assert!(report.converged() && report.to_string().contains("double precision"), "{report}");
+    assert!(report.route().len() == 2 && report.iterations() < 15, "{report}");
+    a.iter().for_each(|(value, (i, j))| product[i as usize] += value * x[j as usize]);
+    assert!(product.iter().all(|product| (product - 1.0).abs() < 1e-6));
 }

@@ -1,21 +1,24 @@
 //! One solve: load b, iterate, store x, verify it in the caller's own terms, and report.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::choices::Preconditioner as Kind;
 use super::limits::Limits;
+use super::memory::{Memory, Space};
 use super::operator::{Stop, WorkingOperator};
 use super::options::Builder;
 use super::report::{Estimates, Remarks, Report};
+use super::request::{Relay, Request};
+use super::route::Route;
 use crate::error::Error;
 use crate::kernel::{Exec, vector};
-use crate::matrix::action::Action;
+use crate::matrix::action::{Action, Diagonal};
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::transform::{Loaded, Transform};
 use crate::method::status::{Ending, Status};
 use crate::method::{Goal, Iteration, Preconditioner, Run, System, Vectors, Watch};
-use crate::observer::{Observer, Progress};
+use crate::monitor::Monitor;
+use crate::observer::Observer;
 use crate::team::Team;
 
 /// Rows in different units must each come within this factor of the tolerance.
@@ -23,6 +26,9 @@ const ROW_SLACK: f64 = 10.0;
 
 /// A weighted net source below this may be rounding that came from the rows in large units.
 const SMALL_SOURCE: f64 = 1e-3;
+
+/// A residual below this share of ‖Dx‖ is the rounding of Ax.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// A system that is ready to be solved: a prepared matrix, or the caller's operator.
 pub(super) trait Solvable<C> {
@@ -38,15 +44,18 @@ pub(super) trait Solvable<C> {
     }
 
     /// Looks at a run that has paused or ended, and may change the preconditioner.
-    fn review(
-        &mut self,
-        _: Exec,
-        _: &mut dyn Iteration,
-        _: &Run,
-        ending: Option<Ending>,
-    ) -> Verdict {
-        ending.map_or(Verdict::GoOn { until: usize::MAX }, Verdict::End)
+    fn review(&mut self, _: Exec, pause: Pause) -> Verdict {
+        pause.ending.map_or(Verdict::GoOn { until: usize::MAX }, Verdict::End)
     }
+}
+
+/// A run that is up for review.
+pub(super) struct Pause<'a> {
+    pub run: &'a Run<'a>,
+    /// `None` if it can go on.
+    pub ending: Option<Ending>,
+    pub method: &'a mut dyn Iteration,
+    pub monitor: &'a dyn Monitor,
 }
 
 pub(super) enum Verdict {
@@ -58,6 +67,8 @@ pub(super) enum Verdict {
         until: usize,
     },
     End(Ending),
+    /// The observer stopped the building of another preconditioner.
+    Interrupt,
 }
 
 /// What a solve uses of its system.
@@ -67,20 +78,10 @@ pub(super) struct Parts<'a, C> {
     pub matrix: &'a mut dyn Action,
     pub preconditioner: &'a mut dyn Preconditioner,
     pub kind: Kind,
-    /// The working diagonal; empty for an operator.
-    pub diagonal: &'a [f64],
+    pub diagonal: Diagonal<'a>,
     /// For rows in different units, the weights that make their squared residuals alike.
     pub row_weights: Option<&'a Arc<Vec<f64>>>,
     pub notes: &'a Arc<[String]>,
-}
-
-/// What the caller gives to a solve.
-pub(crate) struct Request<'a> {
-    pub b: &'a [f64],
-    pub x: &'a mut [f64],
-    /// Whether x holds a first guess.
-    pub from_x: bool,
-    pub observer: &'a mut dyn Observer,
 }
 
 pub(super) struct Solve<'a, C> {
@@ -89,6 +90,7 @@ pub(super) struct Solve<'a, C> {
     pub system: &'a mut dyn Solvable<C>,
     pub method: &'a mut dyn Iteration,
     pub v: &'a mut Vectors,
+    pub memory: Option<&'a mut Memory>,
 }
 
 /// The caller's side of a run, with the units that lead there.
@@ -99,12 +101,14 @@ struct Caller<'a> {
     /// Whether the observer of any rank wants x, which takes all ranks to form.
     wants_iterate: bool,
     stop: Stop,
+    route: Route,
 }
 
 impl<C: Team> Solve<'_, C> {
     pub fn run(mut self, request: Request) -> Result<Report, Error> {
         let (exec, options) = (self.exec, self.options);
-        let Parts { transform, null, row_weights, .. } = self.system.parts();
+        let Parts { transform, null, row_weights, kind, .. } = self.system.parts();
+        let route = Route::start(kind);
         let has_guess = transform.check_system(exec, request.b, request.x, request.from_x)?;
         let team = transform.team().clone();
         let loaded = transform.load(exec, null, request.b, &mut self.v.b);
@@ -128,9 +132,60 @@ impl<C: Team> Solve<'_, C> {
         let (target, max_iterations) = (limits.target(is_adjusted), options.max_iterations);
         let goal = Goal { reference: loaded.working, target, max_iterations, weighted };
         let wants_iterate = team.greatest(request.observer.wants_iterate().into()) > 0.0;
-        let mut caller = Caller { request, loaded, limits, wants_iterate, stop: Stop::default() };
-        let (run, ending) = self.iterate(goal, has_guess, &mut caller);
-        Ok(self.conclude(&run, ending, caller))
+        let mut caller =
+            Caller { request, loaded, limits, wants_iterate, stop: Stop::default(), route };
+        let before = self.recall(has_guess, &goal);
+        let is_improved = before.is_some();
+        let mut run = self.with_system(&mut caller, |method, system, v, _| {
+            Run::start(goal, method, system, v, has_guess || is_improved)
+        });
+        let is_frozen = self.aim(&mut run, has_guess, before);
+        let mut ending = self.iterate(&mut run, &mut caller);
+        // The further fall that `reduce` asks for is wanted only as far as rounding allows.
+        if matches!(ending, Some(Ending::Stalled | Ending::Singular)) && run.residual <= target {
+            ending = Some(Ending::Converged);
+        }
+        if let (Some(memory), Some(Ending::Converged), 1..) =
+            (&mut self.memory, ending, run.iterations)
+        {
+            memory
+                .add(&mut Space { exec, team: &team, matrix: self.system.parts().matrix }, self.v);
+        }
+        let mut report = self.conclude(&run, ending, caller);
+        report.remarks.kept_guess = is_frozen && report.converged() && run.iterations == 0;
+        Ok(report)
+    }
+
+    /// Improves the first guess with earlier solutions. If it did, returns the residual before.
+    fn recall(&mut self, has_guess: bool, goal: &Goal) -> Option<f64> {
+        let memory = self.memory.as_mut().filter(|_| goal.reference > 0.0)?;
+        let Parts { transform, matrix, .. } = self.system.parts();
+        if !has_guess {
+            vector::fill(self.exec, &mut self.v.x, 0.0);
+        }
+        // Under `reduce`, a guess that meets the tolerance is not yet good enough.
+        let enough = if self.options.reduce.is_some() { 0.0 } else { goal.target };
+        memory.improve(
+            &mut Space { exec: self.exec, team: transform.team(), matrix },
+            self.v,
+            enough,
+        )
+    }
+
+    /// Applies the option `reduce`. Returns whether the caller's guess will come back unchanged
+    /// although its residual is more than rounding.
+    fn aim(&mut self, run: &mut Run, has_guess: bool, before_recall: Option<f64>) -> bool {
+        let is_met = has_guess && before_recall.is_none() && run.first <= run.target();
+        if self.options.reduce.is_none() && !is_met {
+            return false;
+        }
+        let Parts { transform, diagonal, .. } = self.system.parts();
+        let own = diagonal.squares(self.exec, &self.v.x, |x, d| (x * d).powi(2));
+        let rounding = ROUNDING * transform.team().sum([own])[0].sqrt();
+        if let Some(factor) = self.options.reduce {
+            run.aim_lower((factor * before_recall.unwrap_or(run.first)).max(rounding));
+        }
+        is_met && self.options.reduce.is_none() && run.first > 8.0 * rounding
     }
 
     fn load_guess(&mut self, loaded: &Loaded, x: &[f64]) {
@@ -141,7 +196,7 @@ impl<C: Team> Solve<'_, C> {
         if transform.has_penalty() {
             matrix.residual(self.exec, &v.b, &v.x, &mut v.q);
             for i in transform.penalty_rows.iter().map(|&i| i as usize) {
-                v.x[i] = v.q[i] / diagonal[i].abs();
+                v.x[i] = v.q[i] / diagonal.at(i).abs();
             }
         }
         null.project(self.exec, &mut v.x);
@@ -171,29 +226,32 @@ impl<C: Team> Solve<'_, C> {
     }
 
     /// Runs to the end, with reviews on the way. There is no ending if no step may be taken.
-    fn iterate<'g>(
-        &mut self,
-        goal: Goal<'g>,
-        has_guess: bool,
-        caller: &mut Caller,
-    ) -> (Run<'g>, Option<Ending>) {
-        let mut run = self.with_system(caller, |method, system, v, _| {
-            Run::start(goal, method, system, v, has_guess)
-        });
-        let Some(mut pause_at) = self.system.first_review(&run) else { return (run, None) };
+    fn iterate(&mut self, run: &mut Run, caller: &mut Caller) -> Option<Ending> {
+        let mut pause_at = self.system.first_review(run)?;
         loop {
             let ending = self.with_system(caller, |method, system, v, watch| {
                 run.resume(method, system, v, watch, pause_at)
             });
-            pause_at = match self.system.review(self.exec, self.method, &run, ending) {
+            caller.route.reach(run.iterations);
+            let monitor = &Mutex::<&mut dyn Observer>::new(&mut *caller.request.observer);
+            pause_at = match self
+                .system
+                .review(self.exec, Pause { run, ending, method: self.method, monitor })
+            {
                 Verdict::GoOn { until } => until,
                 Verdict::Restart { until } => {
+                    caller.route.change(self.system.parts().kind);
                     self.with_system(caller, |method, system, v, _| {
                         run.begin_again(method, system, v)
                     });
                     until
                 }
-                Verdict::End(ending) => return (run, Some(ending)),
+                Verdict::End(ending) => return Some(ending),
+                Verdict::Interrupt => {
+                    return Some(self.with_system(caller, |method, system, v, _| {
+                        run.finish(method, system, v, Ending::Interrupted)
+                    }));
+                }
             };
         }
     }
@@ -204,10 +262,11 @@ impl<C: Team> Solve<'_, C> {
         caller: &mut Caller,
         work: impl FnOnce(&mut dyn Iteration, &mut System, &mut Vectors, &mut dyn Watch) -> R,
     ) -> R {
-        let Parts { transform, null, matrix, preconditioner, .. } = self.system.parts();
-        let Caller { request, loaded, limits, wants_iterate, stop } = caller;
+        let Parts { transform, null, matrix, preconditioner, diagonal, .. } = self.system.parts();
+        let Caller { request, loaded, limits, wants_iterate, stop, .. } = caller;
         let mut operator =
-            WorkingOperator::new(transform.placement.partition(), matrix, null, stop);
+            WorkingOperator::new(transform.placement.partition(), matrix, null, stop)
+                .with_diagonal(diagonal);
         let (reference, wants_iterate) = (limits.reference, *wants_iterate);
         let mut relay = Relay { request, transform, loaded, reference, wants_iterate, stop };
         work(
@@ -220,7 +279,7 @@ impl<C: Team> Solve<'_, C> {
 
     /// Stores x, and judges it in the caller's system.
     fn conclude(mut self, run: &Run, ending: Option<Ending>, caller: Caller) -> Report {
-        let (exec, Caller { request: Request { b, x, .. }, loaded, limits, .. }) =
+        let (exec, Caller { request: Request { b, x, .. }, loaded, limits, mut route, .. }) =
             (self.exec, caller);
         let Parts { transform, null, kind, notes, .. } = self.system.parts();
         // ‖e‖²_A ≤ rᵀM⁻¹r/λ, and ‖x‖²_A ≈ bᵀx.
@@ -252,11 +311,15 @@ impl<C: Team> Solve<'_, C> {
             net_source: limits.real_source.filter(|_| projected || status != Status::Converged),
             projected,
             dropped_guess: run.dropped_guess,
+            kept_guess: false,
+            went_back: run.went_back,
+            flatness: run.flatness,
             uneven: run.is_uneven && status == Status::Converged,
             out_of_range: is_extreme
                 && status == Status::AccuracyLimit
                 && ending == Some(Ending::Converged),
         };
+        route.reach(run.iterations);
         let (iterations, method) = (run.iterations, self.options.method);
         Report {
             status,
@@ -266,6 +329,7 @@ impl<C: Team> Solve<'_, C> {
             preconditioner,
             estimates,
             setup_notes,
+            route,
             remarks,
         }
     }
@@ -283,52 +347,5 @@ impl<C: Team> Solve<'_, C> {
         vector::update(exec, &mut v.q, &v.b, |ax, b| b - ax);
         let residual = transform.team().norm(exec, &v.q);
         if residual == 0.0 { 0.0 } else { residual / transform.team().norm(exec, &v.b) }
-    }
-}
-
-/// Shows the caller's observer the run in the caller's units and numbering.
-struct Relay<'a, 'b, C> {
-    request: &'a mut Request<'b>,
-    transform: &'a mut Transform<C>,
-    loaded: &'a Loaded,
-    reference: f64,
-    wants_iterate: bool,
-    stop: &'a Stop,
-}
-
-impl<C: Team> Relay<'_, '_, C> {
-    /// One process stops at once. Ranks stop once a sum has carried the wish to all of them.
-    fn decide(&self, wish: ControlFlow<()>) -> ControlFlow<()> {
-        let Stop { is_wanted, is_agreed } = self.stop;
-        is_wanted.set(is_wanted.get() || wish.is_break());
-        let stops = if self.transform.team().is_alone() { is_wanted } else { is_agreed };
-        if stops.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    }
-}
-
-impl<C: Team> Watch for Relay<'_, '_, C> {
-    fn wants_iterate(&self) -> bool {
-        self.wants_iterate
-    }
-
-    fn estimating(&mut self) -> ControlFlow<()> {
-        let wish = self.request.observer.estimating();
-        self.decide(wish)
-    }
-
-    fn observe(&mut self, exec: Exec, step: usize, residual: f64, y: &[f64]) -> ControlFlow<()> {
-        let Request { b, x, observer, .. } = self.request;
-        let iterate = self.wants_iterate.then(|| {
-            self.transform.store(exec, b, self.loaded, y, x);
-            &**x
-        });
-        let wish = observer.observe(&Progress::scaled(
-            step,
-            residual,
-            self.loaded.scale,
-            self.reference,
-            iterate,
-        ));
-        self.decide(wish)
     }
 }

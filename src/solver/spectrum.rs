@@ -4,8 +4,9 @@ use super::choices::{Method, Preconditioner as Kind};
 use super::engine::Engine;
 use super::operator::{Stop, WorkingOperator};
 use super::options::Builder;
+use super::request::Request;
 use super::serial::Solver;
-use super::solve::{Request, Solve};
+use super::solve::Solve;
 use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::method::probe::{Findings, Probe};
@@ -161,7 +162,7 @@ impl Operator for Inverse<'_> {
     fn apply(&mut self, exec: Exec, p: &[f64], q: &mut [f64]) -> f64 {
         let Self { prepared, options, cg, v, b, x, bound, failure } = self;
         prepared.transform.placement.scatter(exec, p, 1.0, b);
-        let solve = Solve { exec, options, system: *prepared, method: cg, v };
+        let solve = Solve { exec, options, system: *prepared, method: cg, v, memory: None };
         let Ok(report) = solve.run(Request { b, x, from_x: false, observer: &mut unobserved })
         else {
             return f64::NAN;

@@ -45,6 +45,7 @@ pub(super) fn encode(error: &Error) -> Vec<u8> {
         Error::FactorTooLarge { needed, available } => {
             pack([11, needed as u64, available as u64, 0, 0], "")
         }
+        Error::Interrupted => pack([12, 0, 0, 0, 0], ""),
         _ => pack([0; 5], &error.to_string()),
     }
 }
@@ -73,6 +74,7 @@ pub(super) fn decode(bytes: &[u8]) -> Error {
         }
         10 => Error::PatternChanged,
         11 => Error::FactorTooLarge { needed: first, available: second },
+        12 => Error::Interrupted,
         _ => Error::InvalidOption(text),
     }
 }

@@ -11,3 +11,5 @@ mod reuse;
 mod singular;
 mod support;
 mod team;
+mod time_loops;
+mod verdicts;

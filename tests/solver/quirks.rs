@@ -102,7 +102,7 @@ fn dirichlet_rows_leave_the_interior_right() {
         for kind in every() {
             let (mut x, report) = solved(&with(kind), &a, &b);
             assert!(distance(&x, &expected) < 1e-6, "{interior:e}, {diagonal:e}: {report}");
-            assert!(mentions(&report, if is_penalty { "penalty" } else { "lone diagonal" }));
+            assert!(mentions(&report, if is_penalty { "penalty" } else { "only a diagonal" }));
 
             x.iter_mut().for_each(|x| *x *= 1.01);
             let warm = build(&with(kind), &a).unwrap().solve_from(&b, &mut x).unwrap();

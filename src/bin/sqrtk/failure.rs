@@ -50,9 +50,10 @@ impl Failure {
     /// A refusal by the library, with the matrix's file named if the fault lies there.
     pub fn of_matrix(path: &Path, error: sqrtk::Error) -> Self {
         use sqrtk::Error::{InvalidOption, OutOfMemory, Threads};
+        let message = print::with_flags(&error.to_string());
         match error {
-            InvalidOption(_) | OutOfMemory { .. } | Threads(_) => error.into(),
-            _ => Self::in_file(path, error),
+            InvalidOption(_) | OutOfMemory { .. } | Threads(_) => Self(message),
+            _ => Self::in_file(path, message),
         }
     }
 }

@@ -77,3 +77,22 @@ impl Display for Summary {
 pub fn size(unknowns: usize, nonzeros: usize) -> String {
     format!("{}, {}", counted(unknowns, "unknown"), counted(nonzeros, "nonzero"))
 }
+
+/// A message of the library, with each option that it names turned into the command's flag.
+pub fn with_flags(message: &str) -> String {
+    const FLAGS: [(&str, &str); 9] = [
+        ("rtol", "--rtol"),
+        ("reduce", "--reduce"),
+        ("mirror", "--mirror"),
+        ("project_rhs", "--project-rhs"),
+        ("null_vector", "--null-space"),
+        ("near_null_vector", "--near-null-space"),
+        ("coordinates", "--coordinates"),
+        ("block_size", "--block-size"),
+        ("max_iterations", "--max-iter"),
+    ];
+    let replace = |text: String, (name, flag): &(&str, &str)| {
+        text.replace(&format!("the option {name}"), flag)
+    };
+    FLAGS.iter().fold(message.to_owned(), replace)
+}

@@ -53,8 +53,13 @@ impl<'a> Task<'a> {
         let unit = self.unit;
         vector::update(self.exec, &mut self.shown, y, |_, y| y / unit);
         let iterate = self.observer.wants_iterate().then_some(&self.shown[..]);
-        let progress =
-            Progress { iteration: self.iterations, residual, relative_residual, iterate };
+        let progress = Progress {
+            iteration: self.iterations,
+            residual,
+            relative_residual,
+            iterate,
+            column: 0,
+        };
         if self.observer.observe(&progress).is_break() {
             return Some(Status::Interrupted);
         }

@@ -117,6 +117,11 @@ impl<C: Team, T: Real> Cycle<C, T> {
         Ok(())
     }
 
+    #[cfg(test)]
+    pub fn spoil(&mut self) {
+        self.scale = -self.scale;
+    }
+
     /// The size of a level over all ranks.
     fn measure(&self, depth: usize) -> Result<LevelSize, Error> {
         let Level { a, x, .. } = &self.levels[depth];

@@ -10,6 +10,8 @@ use super::strength::{Profile, RowSizes, strong_couplings};
 use super::transfer::Transfer;
 use crate::error::Error;
 use crate::kernel::{Csr, Exec};
+use crate::monitor::Monitor;
+use crate::observer::Phase;
 use crate::precond::Source;
 use crate::team::Team;
 use crate::team::rows::Rows;
@@ -25,11 +27,19 @@ pub(crate) struct Level<'a, C> {
     pub rows: &'a Rows<'a, C>,
     pub diagonal: &'a [f64],
     pub anchors: &'a [u32],
+    pub monitor: &'a dyn Monitor,
 }
 
 impl<C> Level<'_, C> {
     pub fn source(&self) -> Source<'_> {
         Source { matrix: &self.rows.local, diagonal: self.diagonal, anchors: self.anchors }
+    }
+
+    /// Tells the monitor that this share of the work on a level at `depth` is done. Each level is
+    /// taken to cost a third of the one above.
+    pub fn report(&self, depth: usize, done: f64) -> Result<(), Error> {
+        self.monitor
+            .check(Phase::Multigrid, 1.0 - (1.0 - done * 2.0 / 3.0) / 3_f64.powi(depth as i32))
     }
 }
 
@@ -66,12 +76,13 @@ impl<C: Team> Levels<C> {
         finest: &Level<C>,
     ) -> Result<Option<(Self, Vec<Transfer<C>>)>, Error> {
         let mut transfers = Vec::new();
-        let levels = Self::descend(exec, finest, |Reached { level, sizes, mass, .. }| {
+        let levels = Self::descend(exec, finest, |Reached { depth, level, sizes, mass }| {
             let strongest = std::mem::take(&mut sizes.strongest);
             let Some(Choice { mut transfer, terms, anchors }) = choose(exec, &level, strongest)?
             else {
                 return Ok(None);
             };
+            level.report(depth, 0.5)?;
             let matrix = transfer.coarsen(exec, level.rows, terms)?;
             let mass = transfer.restrict(exec, mass)?;
             transfers.push(transfer);
@@ -95,7 +106,8 @@ impl<C: Team> Levels<C> {
             let rows = levels.coarse.last().unwrap_or(finest.rows);
             let diagonal = below.as_ref().map_or(finest.diagonal, |below| &below.diagonal);
             let mass = below.as_ref().map_or(finest.diagonal, |below| &below.mass);
-            let level = Level { rows, diagonal, anchors: &levels.anchors[depth] };
+            let level = Level { rows, diagonal, anchors: &levels.anchors[depth], ..*finest };
+            level.report(depth, 0.0)?;
             let mut sizes = RowSizes::of(exec, &rows.local, diagonal)?;
             let mut next = None;
             if rows.halo.partition.total() <= COARSEST_ROWS && rows.halo.partition.active() <= 1 {

@@ -77,7 +77,7 @@ impl<C: Team> Amg<C> {
         let mut rows = finest.rows.with(equilibration.matrix(exec, &finest.rows.local)?);
         let (fine, diagonal) =
             (Product::new(exec, &mut rows, 1.0)?, equilibration.diagonal(finest.diagonal)?);
-        let scaled = Level { rows: &rows, diagonal: &diagonal, anchors: finest.anchors };
+        let scaled = Level { rows: &rows, diagonal: &diagonal, ..*finest };
         let amg = Self::new(exec, &scaled, &fine, precision)?;
         Ok(amg.map(|amg| Self { equilibration: Some(equilibration), ..amg }))
     }
@@ -103,6 +103,14 @@ impl<C: Team> Amg<C> {
 
     pub fn is_single_precision(&self) -> bool {
         self.cycle.is_single_precision()
+    }
+
+    /// Makes the cycle indefinite, as rounding in single precision might.
+    #[cfg(test)]
+    pub fn spoil(&mut self) {
+        if let AnyCycle::Single(cycle) = &mut self.cycle {
+            cycle.spoil();
+        }
     }
 
     pub fn hierarchy(&self) -> Hierarchy {

@@ -177,7 +177,7 @@ impl Account<'_> {
     }
 
     fn all_notes(&self) -> impl Iterator<Item = String> {
-        self.notes.iter().chain(&self.diagnosis.notes).cloned()
+        self.notes.iter().chain(&self.diagnosis.notes).map(|note| print::with_flags(note))
     }
 }
 

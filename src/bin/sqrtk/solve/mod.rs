@@ -56,6 +56,10 @@ pub struct Args {
     lambda_max: Option<f64>,
     #[command(flatten)]
     stopping: Stopping,
+    /// The residual must also fall to this share of the first guess's, as far as rounding allows;
+    /// use it when --x0 is the last step of a time loop
+    #[arg(long, value_name = "FACTOR", value_parser = crate::args::fraction, allow_hyphen_values = true)]
+    reduce: Option<f64>,
     #[command(flatten)]
     threads: Threads,
     /// Accept a matrix that holds one triangle, and take the other to mirror it
@@ -97,6 +101,7 @@ impl Args {
     fn builder(&self) -> Builder {
         let builder = Solver::builder().method(self.method).preconditioner(self.precond);
         let builder = builder.mirror(self.mirror).project_rhs(self.project_rhs);
+        let builder = self.reduce.into_iter().fold(builder, Builder::reduce);
         let builder = match self.lambda_min.zip(self.lambda_max) {
             Some((least, greatest)) => builder.eigenvalue_bounds(least, greatest),
             None => builder,

@@ -184,7 +184,7 @@ impl Account {
         if args.hierarchy && self.solver.hierarchy.is_none() {
             notes.push("there is no hierarchy to print; --precond amg builds one".into());
         }
-        notes
+        notes.iter().map(|note| print::with_flags(note)).collect()
     }
 }
 

@@ -1,0 +1,90 @@
+//! The caller's side of a solve: b, x and the observer.
+
+use std::ops::ControlFlow;
+
+use super::operator::Stop;
+use crate::kernel::Exec;
+use crate::matrix::transform::{Loaded, Transform};
+use crate::method::Watch;
+use crate::observer::{Observer, Phase, Progress};
+use crate::team::Team;
+
+/// What the caller gives to a solve.
+pub(crate) struct Request<'a> {
+    pub b: &'a [f64],
+    pub x: &'a mut [f64],
+    /// Whether x holds a first guess.
+    pub from_x: bool,
+    pub observer: &'a mut dyn Observer,
+}
+
+/// Shows the caller's observer the run in the caller's units and numbering.
+pub(super) struct Relay<'a, 'b, C> {
+    pub request: &'a mut Request<'b>,
+    pub transform: &'a mut Transform<C>,
+    pub loaded: &'a Loaded,
+    pub reference: f64,
+    pub wants_iterate: bool,
+    pub stop: &'a Stop,
+}
+
+impl<C: Team> Relay<'_, '_, C> {
+    /// One process stops at once. Ranks stop once a sum has carried the wish to all of them.
+    fn decide(&self, wish: ControlFlow<()>) -> ControlFlow<()> {
+        let Stop { is_wanted, is_agreed } = self.stop;
+        is_wanted.set(is_wanted.get() || wish.is_break());
+        let stops = if self.transform.team().is_alone() { is_wanted } else { is_agreed };
+        if stops.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+impl<C: Team> Watch for Relay<'_, '_, C> {
+    fn wants_iterate(&self) -> bool {
+        self.wants_iterate
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        let wish = self.request.observer.estimating();
+        self.decide(wish)
+    }
+
+    fn observe(&mut self, exec: Exec, step: usize, residual: f64, y: &[f64]) -> ControlFlow<()> {
+        let Request { b, x, observer, .. } = self.request;
+        let iterate = self.wants_iterate.then(|| {
+            self.transform.store(exec, b, self.loaded, y, x);
+            &**x
+        });
+        let wish = observer.observe(&Progress::scaled(
+            step,
+            residual,
+            self.loaded.scale,
+            self.reference,
+            iterate,
+        ));
+        self.decide(wish)
+    }
+}
+
+/// Tells an observer which right-hand side it is seeing.
+pub(super) struct OfColumn<'a> {
+    pub observer: &'a mut dyn Observer,
+    pub column: usize,
+}
+
+impl Observer for OfColumn<'_> {
+    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        self.observer.observe(&Progress { column: self.column, ..*progress })
+    }
+
+    fn wants_iterate(&self) -> bool {
+        self.observer.wants_iterate()
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.observer.estimating()
+    }
+
+    fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
+        self.observer.preparing(phase, done)
+    }
+}
