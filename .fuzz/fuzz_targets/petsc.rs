@@ -9,6 +9,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             let integer: i64 = match byte {
                 b'M' => 1_211_216,
                 b'V' => 1_211_214,
+                b'S' => 1_211_218,
+                b'+' => i64::MAX >> (64 - 8 * width),
                 b'-' => -1,
                 b'=' => {
                     file.extend(bytes.by_ref().take(4));

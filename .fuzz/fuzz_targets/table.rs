@@ -1,4 +1,4 @@
-//! Plain columns and CSV, as they are and behind the mark of UTF-16.
+//! Plain columns, CSV and triplets, as they are and behind the mark of UTF-16.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

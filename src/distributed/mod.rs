@@ -33,6 +33,8 @@ mod solver;
 mod threads;
 
 pub use files::read_system;
+#[doc(hidden)]
+pub use files::read_system_with;
 pub use matrix::{Distribution, Matrix};
 /// The MPI bindings whose communicators this module takes.
 pub use mpi;

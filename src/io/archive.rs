@@ -133,7 +133,8 @@ pub(super) fn read(
         candidates.push((name.clone(), stem.to_owned(), named));
         if !settled && (named || best.as_ref().is_none_or(|best| belongs_to(&best.stem, stem))) {
             (best, settled) = (None, named);
-            let read = open(Want::System).and_then(Contents::into_system);
+            let want = if request.want == Want::Matrix { Want::Matrix } else { Want::System };
+            let read = open(want).and_then(Contents::into_system);
             best = Some(Member { name, stem: stem.to_owned(), read });
         }
     })?;

@@ -2,6 +2,7 @@
 
 use super::error::Error;
 use super::limits;
+use crate::CsrMatrix;
 use crate::kernel::{OutOfMemory, memory};
 
 /// Vectors of one length, stored one after another: right-hand sides or solutions.
@@ -76,6 +77,33 @@ impl Columns {
     /// Gives up the values, column by column.
     pub fn into_values(self) -> Vec<f64> {
         self.values
+    }
+
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.rows, self.columns)
+    }
+
+    pub(crate) fn row_by_row(&self) -> impl Iterator<Item = f64> {
+        (0..self.rows).flat_map(|i| self.values.iter().skip(i).step_by(self.rows).copied())
+    }
+
+    pub(crate) fn from_matrix(matrix: &CsrMatrix) -> Result<Self, Error> {
+        let entries = matrix.iter().map(|(&value, (i, j))| (i as usize, j as usize, value));
+        Self::from_entries(matrix.shape(), matrix.nnz(), entries)
+    }
+
+    /// The columns of `left`, if there are any, and then those of `right`.
+    pub(crate) fn beside(left: Option<Self>, right: Self) -> Result<Self, Error> {
+        let Some(Self { rows, columns, mut values }) = left else { return Ok(right) };
+        if rows != right.rows {
+            return Err(Error::ambiguous(format!(
+                "the file holds vectors of {rows} and of {} rows; save the one to use by itself",
+                right.rows
+            )));
+        }
+        memory::reserve(&mut values, right.values.len())?;
+        values.extend_from_slice(&right.values);
+        Ok(Self { rows, columns: columns + right.columns, values })
     }
 
     pub(crate) fn by_columns(rows: usize, columns: usize, values: Vec<f64>) -> Self {

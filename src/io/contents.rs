@@ -7,13 +7,27 @@ use crate::CsrMatrix;
 /// A matrix with what its file holds besides.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct System {
+pub struct System<M = CsrMatrix> {
     /// The matrix, with sorted rows, duplicates summed and both triangles.
-    pub matrix: CsrMatrix,
-    /// The right-hand sides of an archive, a PETSc file or a Harwell-Boeing file.
+    pub matrix: M,
+    /// The right-hand sides of an archive, or of a PETSc, Harwell-Boeing, .mat or .npz file.
     pub rhs: Option<Columns>,
     /// What was assumed or left out, for the user.
     pub notes: Vec<String>,
+    /// Whether the first note tells of something that may be a right-hand side and is not in `rhs`.
+    #[doc(hidden)]
+    pub is_rhs_left_out: bool,
+}
+
+impl<M> System<M> {
+    pub(crate) fn of(matrix: M) -> Self {
+        Self { matrix, rhs: None, notes: Vec::new(), is_rhs_left_out: false }
+    }
+
+    pub(crate) fn leave_out_rhs(&mut self, note: String) {
+        self.notes.insert(0, note);
+        self.is_rhs_left_out = true;
+    }
 }
 
 impl System {
@@ -24,7 +38,7 @@ impl System {
             self.rhs = Some(rhs);
         } else {
             let note = format!("{name} is not used: it has {found} rows and the matrix {needed}");
-            self.notes.push(note);
+            self.leave_out_rhs(note);
         }
     }
 }
@@ -53,8 +67,7 @@ impl Contents {
             Self::System(System { matrix, .. })
                 if matrix.cols() == 1 || matrix.cols() != matrix.rows() =>
             {
-                let entries = matrix.iter().map(|(&value, (i, j))| (i as usize, j as usize, value));
-                Columns::from_entries(matrix.shape(), matrix.nnz(), entries)
+                Columns::from_matrix(&matrix)
             }
             Self::System(_) => Err(Error::unsupported("the file holds a matrix and no vector")),
         }

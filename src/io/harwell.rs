@@ -26,10 +26,13 @@ fn is_type_line(line: &[u8]) -> bool {
         && words(sizes).all(|word| word.iter().all(u8::is_ascii_digit))
 }
 
-/// A Fortran format such as `(16I5)` or `(1P,4D20.12)`.
+/// A Fortran format such as `(16I5)`, `(1P,4D20.12)` or `(1X,SP,5(E15.8,1X))`.
 #[derive(Clone, Copy)]
 struct Format {
+    /// The columns before the first field of a line.
+    indent: usize,
     per_line: usize,
+    /// With the blanks that are repeated with each field.
     width: usize,
     /// The power of ten by which `kP` has multiplied the numbers of an `F` format.
     scale: i32,
@@ -38,7 +41,10 @@ struct Format {
 impl Format {
     fn parse(text: &[u8]) -> Option<Self> {
         let text = String::from_utf8_lossy(text).to_ascii_uppercase().replace(' ', "");
-        let (mut per_line, mut blanks, mut scale, mut count) = (1_usize, 0_usize, 0, String::new());
+        // How signs and blanks are treated does not move a field.
+        let text = ["SP", "SS", "BN", "BZ"].iter().fold(text, |text, mode| text.replace(mode, ""));
+        let (mut groups, mut indent, mut blanks) = (1_usize, 0_usize, 0_usize);
+        let (mut scale, mut count) = (0, String::new());
         for (at, letter) in text.char_indices() {
             let before = count.parse::<usize>().unwrap_or(1);
             match letter {
@@ -47,18 +53,20 @@ impl Format {
                     continue;
                 }
                 'P' => scale = count.parse::<i8>().ok()?.into(),
-                'X' => blanks = before,
-                '(' => per_line = per_line.checked_mul(before)?,
-                ',' => {}
+                'X' if groups == 1 => indent = indent.checked_add(before)?,
+                'X' => blanks = blanks.checked_add(before)?,
+                '(' => groups = groups.checked_mul(before)?,
+                ',' | 'S' => {}
                 'I' | 'E' | 'D' | 'F' | 'G' => {
                     let rest = text[at + 1..].trim_start_matches(['S', 'N']);
                     let width: usize =
                         rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()?;
-                    let (per_line, width) =
-                        (per_line.checked_mul(before)?, width.checked_add(blanks)?);
+                    let after = rest.split(')').next()?.split(',').nth(1).filter(|_| groups > 1);
+                    let after = after.and_then(|it| it.strip_suffix('X')?.parse().ok());
                     return Some(Self {
-                        per_line,
-                        width,
+                        indent,
+                        per_line: groups.checked_mul(before)?,
+                        width: width.checked_add(blanks)?.checked_add(after.unwrap_or(0))?,
                         scale: if letter == 'F' { scale } else { 0 },
                     });
                 }
@@ -248,13 +256,24 @@ fn read_section<T>(
         };
         // Fields may touch, so that only their width parts them; but many writers miss the width
         // that they declare, and leave blanks. The count of words tells which.
-        let fixed = line.chunks(format.width.max(1)).take(format.per_line.max(1));
+        let body =
+            line.get(format.indent..).filter(|_| line[..format.indent].trim_ascii().is_empty());
+        let body = body.unwrap_or(line);
+        let fixed = |width: usize| {
+            body.chunks(width.max(1)).take(format.per_line.max(1)).map(<[u8]>::trim_ascii)
+        };
         let full = missing.min(format.per_line as u64);
         let touching = words(line).any(|word| word.len() > format.width)
             && (words(line).count() as u64) < full;
         if touching || take(&mut words(line)).is_err() {
-            take(&mut fixed.map(<[u8]>::trim_ascii))
-                .or_else(|error| if touching { Err(error) } else { take(&mut words(line)) })?;
+            // SciPy's fields are one narrower than it declares.
+            let narrow = format.width.saturating_sub(1);
+            let is_narrow = body.len() as u64 == full.saturating_mul(narrow as u64);
+            take(&mut fixed(format.width)).or_else(|error| match (is_narrow, touching) {
+                (true, _) => take(&mut fixed(narrow)).map_err(|_| error),
+                (false, true) => Err(error),
+                (false, false) => take(&mut words(line)),
+            })?;
         }
         if items.len() as u64 > count {
             return Err(Error::malformed(format!(
@@ -285,5 +304,5 @@ pub(super) fn read(text: &mut Text, request: Request) -> Result<Contents, Error>
     let shape = (header.rows as usize, header.columns as usize);
     let matrix =
         request.run(header.entries, |exec| triplets.into_matrix(shape, header.symmetry, exec))?;
-    Ok(Contents::System(System { matrix, rhs, notes }))
+    Ok(Contents::System(System { rhs, notes, ..System::of(matrix) }))
 }

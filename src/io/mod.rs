@@ -1,9 +1,10 @@
 //! Matrix and vector files, in and out.
 //!
-//! The readers recognise a format by its content: Matrix Market, Harwell-Boeing, PETSc binary and,
-//! for vectors, plain columns and CSV; each may be compressed with gzip or bzip2, and a matrix may
-//! be in a tar archive. [`Reader`] has the options, and reads from streams. A writer replaces
-//! its file only once the new one is complete.
+//! The readers recognise a format by its content: Matrix Market, Harwell-Boeing, PETSc binary,
+//! NumPy's .npy, SciPy's .npz, MATLAB's .mat, and plain columns and CSV, which give a matrix as
+//! triplets. Each may be compressed with gzip or bzip2, and a matrix may be in a tar archive.
+//! [`Reader`] has the options, and reads from streams. A writer replaces its file only once the new
+//! one is complete.
 //!
 //! ```
 //! use sqrtk::io;
@@ -17,23 +18,31 @@
 //! ```
 
 mod archive;
+pub(crate) mod array;
 pub(crate) mod assemble;
+mod binary;
 pub(crate) mod columns;
-mod contents;
+pub(crate) mod contents;
 pub(crate) mod error;
+mod foreign;
+pub(crate) mod format;
 mod harwell;
 pub(crate) mod limits;
+mod lines;
 pub(crate) mod market;
+mod matlab;
 pub(crate) mod number;
-mod output;
+mod numpy;
+pub(crate) mod output;
 pub(crate) mod petsc;
 pub(crate) mod pipeline;
-mod reader;
-mod request;
+pub(crate) mod reader;
+pub(crate) mod request;
 mod scan;
 pub(crate) mod source;
 mod table;
 pub(crate) mod text;
+pub(crate) mod variables;
 
 use std::path::Path;
 
@@ -43,7 +52,9 @@ pub use error::{Error, ErrorKind};
 pub use reader::Reader;
 // For the command alone, and no part of the promised interface.
 #[doc(hidden)]
-pub use {contents::Contents, output::write_atomically};
+pub use {
+    contents::Contents, format::Format, output::write_atomically, variables::file_and_variable,
+};
 
 use crate::CsrMatrix;
 
@@ -72,7 +83,7 @@ pub fn read_vector(path: impl AsRef<Path>) -> Result<Vec<f64>, Error> {
 /// Writes a Matrix Market `coordinate` file that gives back every bit. It is `symmetric`, with one
 /// triangle, if the matrix is exactly so.
 pub fn write_matrix(path: impl AsRef<Path>, matrix: &CsrMatrix) -> Result<(), Error> {
-    write_atomically(path, |out| market::write::coordinate(out, matrix))
+    Format::Mtx.write_system(path.as_ref(), matrix, None)
 }
 
 /// Writes a Matrix Market `array` of one column that gives back every bit.
@@ -82,10 +93,7 @@ pub fn write_vector(path: impl AsRef<Path>, vector: &[f64]) -> Result<(), Error>
 
 /// Writes a Matrix Market `array` that gives back every bit.
 pub fn write_columns(path: impl AsRef<Path>, block: &Columns) -> Result<(), Error> {
-    let (rows, columns) = (block.rows(), block.columns());
-    write_atomically(path, |out| {
-        market::write::array(out, rows, columns, block.values().iter().copied())
-    })
+    Format::Mtx.write_columns(path.as_ref(), "", block)
 }
 
 /// Writes PETSc's binary format, the fastest to read: the matrix, then `rhs` as a vector, or as a
@@ -95,10 +103,10 @@ pub fn write_petsc(
     matrix: &CsrMatrix,
     rhs: Option<&Columns>,
 ) -> Result<(), Error> {
-    write_atomically(path, |out| petsc::write(out, Some(matrix), rhs))
+    Format::Petsc.write_system(path.as_ref(), matrix, rhs)
 }
 
 /// Writes a PETSc vector, or a dense matrix if there are several columns.
 pub fn write_petsc_columns(path: impl AsRef<Path>, block: &Columns) -> Result<(), Error> {
-    write_atomically(path, |out| petsc::write(out, None, Some(block)))
+    Format::Petsc.write_columns(path.as_ref(), "", block)
 }

@@ -7,13 +7,16 @@ use std::path::Path;
 use super::columns::Columns;
 use super::contents::{Contents, System};
 use super::error::Error;
+use super::numpy::{npy, npz};
 use super::request::{Options, Request, Want};
-use super::source::{self, Source};
+use super::source::Source;
 use super::text::Text;
-use super::{archive, harwell, market, petsc, table};
+use super::variables::file_and_variable;
+use super::{archive, foreign, harwell, market, matlab, petsc, table};
 use crate::CsrMatrix;
 
 /// Reads files with options. The format is recognised by content; the path `-` is standard input.
+/// `FILE:NAME` is the variable of that name in a .mat or .npz file.
 ///
 /// ```
 /// let file = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n";
@@ -48,6 +51,23 @@ impl Reader {
         self
     }
 
+    /// Says that the caller will mirror a triangle. PETSc's SBAIJ then comes without the lower
+    /// halves of its diagonal blocks.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn for_mirroring(mut self, yes: bool) -> Self {
+        self.options.for_mirroring = yes;
+        self
+    }
+
+    /// Makes [`Self::system`] pass over right-hand sides, so that their faults do not matter.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_rhs(mut self, yes: bool) -> Self {
+        self.options.without_rhs = yes;
+        self
+    }
+
     /// Reads a matrix of any shape.
     pub fn matrix(&self, path: impl AsRef<Path>) -> Result<CsrMatrix, Error> {
         Ok(self.file(path.as_ref(), Want::Matrix, Contents::into_system)?.matrix)
@@ -55,7 +75,8 @@ impl Reader {
 
     /// Reads a matrix and the right-hand sides that come with it.
     pub fn system(&self, path: impl AsRef<Path>) -> Result<System, Error> {
-        self.file(path.as_ref(), Want::System, Contents::into_system)
+        let want = if self.options.without_rhs { Want::Matrix } else { Want::System };
+        self.file(path.as_ref(), want, Contents::into_system)
     }
 
     /// Reads vectors. From a file that holds a whole system, these are its right-hand sides.
@@ -71,23 +92,17 @@ impl Reader {
 
     /// [`Self::matrix`] from a stream, which needs no buffering.
     pub fn matrix_from(&self, mut input: impl Read + Send) -> Result<CsrMatrix, Error> {
-        Ok(self.stream(&mut input, None, Want::Matrix)?.into_system()?.matrix)
+        Ok(self.stream(&mut input, Want::Matrix)?.into_system()?.matrix)
     }
 
     /// [`Self::system`] from a stream.
     pub fn system_from(&self, mut input: impl Read + Send) -> Result<System, Error> {
-        self.stream(&mut input, None, Want::System)?.into_system()
+        self.stream(&mut input, Want::System)?.into_system()
     }
 
     /// [`Self::columns`] from a stream.
     pub fn columns_from(&self, mut input: impl Read + Send) -> Result<Columns, Error> {
-        self.stream(&mut input, None, Want::Columns)?.into_columns()
-    }
-
-    /// The notes on a file that may be a `pattern`, or its refusal.
-    #[cfg(feature = "mpi")]
-    pub(crate) fn admit(&self, pattern: bool) -> Result<Vec<String>, Error> {
-        self.options.admit(pattern)
+        self.stream(&mut input, Want::Columns)?.into_columns()
     }
 
     fn file<T>(
@@ -101,20 +116,18 @@ impl Reader {
 
     fn open(&self, path: &Path, want: Want) -> Result<Contents, Error> {
         if path == Path::new("-") {
-            return self.stream(&mut std::io::stdin(), None, want);
+            return self.stream(&mut std::io::stdin(), want);
         }
-        let mut file = File::open(path).map_err(Error::from_io)?;
+        let (path, variable) = file_and_variable(path);
+        let file = File::open(path).map_err(Error::from_io)?;
         let length = file.metadata().ok().filter(|about| about.is_file()).map(|about| about.len());
-        self.stream(&mut file, length.filter(|&length| length > 0), want)
+        let source = Source::open(Box::new(file), length.filter(|&length| length > 0), 0)?;
+        read(source, Request { options: self.options, want, variable })
     }
 
-    fn stream(
-        &self,
-        input: &mut (dyn Read + Send),
-        length: Option<u64>,
-        want: Want,
-    ) -> Result<Contents, Error> {
-        read(Source::open(Box::new(input), length, 0)?, Request { options: self.options, want })
+    fn stream(&self, input: &mut (dyn Read + Send), want: Want) -> Result<Contents, Error> {
+        let request = Request { options: self.options, want, variable: None };
+        read(Source::open(Box::new(input), None, 0)?, request)
     }
 }
 
@@ -124,19 +137,33 @@ pub(super) fn name_of(path: &Path) -> &Path {
 }
 
 fn read(source: Source, request: Request) -> Result<Contents, Error> {
+    if matlab::recognises(source.head()) {
+        return matlab::read(source, request);
+    }
+    if npz::recognises(source.head()) {
+        return npz::read(source, request);
+    }
+    if request.variable.is_some() {
+        return Err(Error::unsupported(
+            "only .mat and .npz files have variables to choose by name",
+        ));
+    }
+    if npy::recognises(source.head()) {
+        return npy::read(source, request);
+    }
     if petsc::recognises(source.head()) {
         return petsc::read(source, request);
     }
     if archive::recognises(source.head()) {
         return archive::read(source, request, read);
     }
-    source::check_not_foreign(source.head())?;
+    let wants_matrix = matches!(request.want, Want::Matrix | Want::System);
+    foreign::check(source.head(), wants_matrix)?;
     let is_harwell = harwell::recognises(source.head());
     let mut text = Text::new(source);
     if is_harwell {
         return harwell::read(&mut text, request);
     }
-    let wants_matrix = matches!(request.want, Want::Matrix | Want::System);
     if !wants_matrix {
         text.longest_line = table::LONGEST_LINE;
     }
@@ -148,9 +175,7 @@ fn read(source: Source, request: Request) -> Result<Contents, Error> {
         } else {
             "the file is empty but for blank lines and comments"
         }))
-    } else if wants_matrix {
-        Err(market::missing_banner().at_line(text.line + 1))
     } else {
-        table::read(&mut text, request).map(Contents::Columns)
+        table::read(&mut text, request)
     }
 }

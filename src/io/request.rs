@@ -8,6 +8,8 @@ use crate::kernel::{Exec, Threads, Workers};
 pub(crate) struct Options {
     pub threads: usize,
     pub pattern_as_ones: bool,
+    pub for_mirroring: bool,
+    pub without_rhs: bool,
 }
 
 impl Options {
@@ -37,12 +39,14 @@ pub(crate) enum Want {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Request {
+pub(crate) struct Request<'a> {
     pub options: Options,
     pub want: Want,
+    /// The array to take from a file that names its arrays.
+    pub variable: Option<&'a str>,
 }
 
-impl Request {
+impl Request<'_> {
     /// Runs `work`, on threads if there are enough `entries` to pay for them.
     pub fn run<R: Send>(
         self,

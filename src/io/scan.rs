@@ -75,6 +75,22 @@ impl<'a> Scanner<'a> {
         self.0.first()?.is_ascii_whitespace().then_some(number)
     }
 
+    /// Up to nine digits, and the `separator` or else the blank that ends them.
+    #[inline(always)]
+    pub fn whole_field(&mut self, separator: Option<u8>) -> Option<u32> {
+        self.skip_blanks();
+        let (mut number, mut count) = (0, 0);
+        while let [digit @ b'0'..=b'9', rest @ ..] = self.0
+            && count < 9
+        {
+            (number, count, self.0) = (10 * number + u32::from(digit - b'0'), count + 1, rest);
+        }
+        let end;
+        (end, self.0) = self.0.split_first()?;
+        let is_ended = separator.map_or(matches!(end, b' ' | b'\t'), |separator| *end == separator);
+        (count > 0 && is_ended).then_some(number)
+    }
+
     /// A finite number that ends its line.
     #[inline(always)]
     pub fn last_real(&mut self) -> Option<f64> {

@@ -2,7 +2,12 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
+use bzip2::bufread::BzDecoder;
+use flate2::bufread::GzDecoder;
+
 use super::error::Error;
+use super::limits;
+use crate::kernel::memory;
 
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
@@ -10,7 +15,7 @@ pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 pub(crate) const HEAD: u64 = 4096;
 
 /// Deeper nesting of compression and archives than anyone means; a file can contain itself.
-const MOST_LAYERS: usize = 6;
+pub(crate) const MOST_LAYERS: usize = 6;
 
 /// A stream whose beginning can be looked at.
 pub(crate) struct Source<'a> {
@@ -33,10 +38,9 @@ impl<'a> Source<'a> {
         let mut source = Self { head, rest, length, layers };
 
         let inner: Stream = if source.head.starts_with(b"\x1f\x8b") {
-            let member = flate2::bufread::GzDecoder::new(source.buffered());
-            Box::new(Decoder("gzip", Gzip(Some(member))))
+            Box::new(Decoder("gzip", Members(Some(GzDecoder::new(source.buffered())))))
         } else if matches!(source.head[..], [b'B', b'Z', b'h', b'1'..=b'9', b'1' | 0x17, ..]) {
-            Box::new(Decoder("bzip2", bzip2::bufread::MultiBzDecoder::new(source.buffered())))
+            Box::new(Decoder("bzip2", Members(Some(BzDecoder::new(source.buffered())))))
         } else if let Some((width, big_endian)) = wide_encoding(&source.head) {
             let input = source.buffered();
             Box::new(WideText { input, width, big_endian, ready: Cursor::default() })
@@ -63,6 +67,20 @@ impl<'a> Source<'a> {
         Box::new(Cursor::new(self.head).chain(self.rest))
     }
 
+    /// All that the stream holds.
+    pub fn into_bytes(self) -> Result<Vec<u8>, Error> {
+        const PIECE: usize = 1 << 20;
+        let expected = usize::try_from(self.length.unwrap_or(0)).unwrap_or(usize::MAX);
+        let mut bytes = memory::with_capacity(expected.saturating_add(PIECE))?;
+        let mut stream = self.into_stream();
+        while (&mut stream).take(PIECE as u64).read_to_end(&mut bytes).map_err(Error::from_io)? > 0
+        {
+            limits::room_for(bytes.len() as u64, 1, 1, None)?;
+            memory::reserve(&mut bytes, PIECE)?;
+        }
+        Ok(bytes)
+    }
+
     fn buffered(self) -> BufReader<Stream<'a>> {
         BufReader::with_capacity(1 << 16, self.into_stream())
     }
@@ -73,38 +91,8 @@ pub(crate) fn drain(stream: &mut dyn Read) -> Result<(), Error> {
     io::copy(stream, &mut io::sink()).map(drop).map_err(Error::from_io)
 }
 
-/// Names what people bring by mistake, with the way out.
-pub(crate) fn check_not_foreign(head: &[u8]) -> Result<(), Error> {
-    const EXPORT: &str = "export the matrix as Matrix Market";
-    const UNPACK: &str = "unpack it first, or pipe it to standard input";
-    const DOWNLOAD: &str = "the download did not fetch the file itself";
-    const SIGNATURES: [(&[u8], &str, &str); 10] = [
-        (b"version https://git-lfs", "a Git LFS pointer", "fetch the file with `git lfs pull`"),
-        (b"/annex/objects/", "a git-annex pointer", "fetch the file with `git annex get`"),
-        (b"\xfd7zXZ", "compressed with xz", UNPACK),
-        (b"\x28\xb5\x2f\xfd", "compressed with zstd", UNPACK),
-        (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
-        (b"PK\x03\x04", "a zip archive (or .npz, or .xlsx)", "unpack it, or export it as text"),
-        (b"MATLAB 5.0 MAT", "a MATLAB .mat file", EXPORT),
-        (b"MATLAB 7.3 MAT", "a MATLAB .mat file", EXPORT),
-        (b"\x89HDF", "an HDF5 file", EXPORT),
-        (b"\x93NUMPY", "a NumPy .npy file", "save it with numpy.savetxt or scipy.io.mmwrite"),
-    ];
-    let text = head.trim_ascii_start();
-    let (what, way_out) = match SIGNATURES.iter().find(|known| text.starts_with(known.0)) {
-        Some(&(_, what, way_out)) => (what, way_out),
-        None if text.starts_with(b"<") => ("a web page (HTML or XML)", DOWNLOAD),
-        None if text.contains(&0) => (
-            "binary data of an unknown format",
-            "the formats are Matrix Market, Harwell-Boeing and PETSc binary",
-        ),
-        None => return Ok(()),
-    };
-    Err(Error::unsupported(format!("this is {what}, not a matrix or vector file; {way_out}")))
-}
-
 /// Puts the name of its format on a decompressor's failures.
-struct Decoder<R>(&'static str, R);
+pub(crate) struct Decoder<R>(pub &'static str, pub R);
 
 impl<R: Read> Read for Decoder<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -121,23 +109,47 @@ impl<R: Read> Read for Decoder<R> {
     }
 }
 
-/// Gzip members in a row. Unlike `MultiGzDecoder` it allows the zeros with which BSD tar pads.
-struct Gzip<R>(Option<flate2::bufread::GzDecoder<R>>);
+/// The decoder of one member of a compressed file.
+trait Member<'a>: Read {
+    fn open(input: BufReader<Stream<'a>>) -> Self;
+    fn close(self) -> BufReader<Stream<'a>>;
+}
 
-impl<R: BufRead> Read for Gzip<R> {
+impl<'a> Member<'a> for GzDecoder<BufReader<Stream<'a>>> {
+    fn open(input: BufReader<Stream<'a>>) -> Self {
+        Self::new(input)
+    }
+
+    fn close(self) -> BufReader<Stream<'a>> {
+        self.into_inner()
+    }
+}
+
+impl<'a> Member<'a> for BzDecoder<BufReader<Stream<'a>>> {
+    fn open(input: BufReader<Stream<'a>>) -> Self {
+        Self::new(input)
+    }
+
+    fn close(self) -> BufReader<Stream<'a>> {
+        self.into_inner()
+    }
+}
+
+/// Members in a row. Unlike the crates' own decoders, it allows the zeros with which BSD tar pads.
+struct Members<M>(Option<M>);
+
+impl<'a, M: Member<'a>> Read for Members<M> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(member) = &mut self.0 {
             let count = member.read(buffer)?;
             if count > 0 || buffer.is_empty() {
                 return Ok(count);
             }
-            let input = member.get_mut();
+            let Some(mut input) = self.0.take().map(M::close) else { break };
             while input.fill_buf()?.first() == Some(&0) {
                 input.consume(1);
             }
-            let more = !input.fill_buf()?.is_empty();
-            let input = self.0.take().filter(|_| more).map(|member| member.into_inner());
-            self.0 = input.map(flate2::bufread::GzDecoder::new);
+            self.0 = (!input.fill_buf()?.is_empty()).then(|| M::open(input));
         }
         Ok(0)
     }

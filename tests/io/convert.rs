@@ -83,3 +83,37 @@ fn a_refusal_touches_no_file() {
     }
     assert_eq!((folder.file("in"), fs::read_dir(&folder.0).unwrap().count()), (before, 2));
 }
+
+#[test]
+fn every_format_gives_back_every_bit() {
+    let entries = [(0, 0, 0.1), (0, 2, -1e-300), (1, 0, 2.0), (1, 1, 1.0 / 3.0), (2, 2, 7.0)];
+    let folder = Folder::with(market("general", (4, 4), &entries));
+    let block = "1.0 0.1\n2.0 1e300\n3.0 5\n";
+    fs::write(folder.0.path().join("block"), block).unwrap();
+    for name in ["petsc", "npz", "npy", "mat", "csv", "txt", "mat.gz"] {
+        let to = if name == "txt" { " --to txt" } else { "" };
+        folder.convert(&format!("in a.{name}{to}"), 0);
+        let read = matrix(folder.file(&format!("a.{name}"))).unwrap();
+        assert_eq!(read.to_dense(), summed((4, 4), entries).to_dense(), "{name}");
+        if name != "npz" {
+            folder.convert(&format!("block x.{name}{to}"), 0);
+            assert_eq!(
+                columns(folder.file(&format!("x.{name}"))).ok(),
+                columns(block).ok(),
+                "{name}"
+            );
+        }
+    }
+    assert!(folder.message("block x.npz", 2).contains("vectors go to npy"));
+}
+
+#[test]
+fn three_columns_are_triplets_or_vectors() {
+    let folder = Folder::with("1 1 2\n2 1 -1\n1 2 -1\n2 2 2\n");
+    let banner = |args| String::from_utf8(folder.convert(args, 0).stdout).unwrap();
+    assert!(banner("in -").contains("coordinate real symmetric\n2 2 3"));
+    assert!(banner("in - --as vectors").contains("array real general\n4 3"));
+    fs::write(folder.0.path().join("nodes"), "0 0 0\n1 0 0\n0 1 0\n1 1 0\n").unwrap();
+    assert!(banner("nodes -").contains("array"));
+    assert!(banner("nodes - --as matrix").contains("coordinate"));
+}

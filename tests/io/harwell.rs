@@ -59,3 +59,19 @@ fn a_bad_file_is_refused_by_cause() {
     }
     refused(columns(TOUCHING), None, "no vector");
 }
+
+#[test]
+fn blanks_signs_and_narrow_fields_are_read() {
+    let head = &TOUCHING[..TOUCHING.find("0.20").unwrap()];
+    for (format, values) in [
+        ("(1X,1P5E8.1)", "  2.0E+00-1.0E+00 2.0E+00-1.0E+00 2.0E+00"),
+        ("(2X,5F2.0)", "   2-1 2-1 2"),
+        ("(SP,5E8.1)", "+2.0E+00-1.0E+00+2.0E+00-1.0E+00+2.0E+00"),
+        ("(1X,SS,BN,1P,5ES8.1)", "  2.0E+00-1.0E+00 2.0E+00-1.0E+00 2.0E+00"),
+        ("(5(E8.1,1X))", " 2.0E 00 -1.0E 00  2.0E 00 -1.0E 00  2.0E 00"),
+        ("(3E10.1)", " 2.0E+000-1.0E+000 2.0E+000\n-1.0E+000 2.0E+000"),
+    ] {
+        let read = matrix(head.replace("(3D8.2)", format) + values);
+        assert_eq!(read.map_err(|e| e.to_string()), Ok(tridiagonal()), "{format}");
+    }
+}

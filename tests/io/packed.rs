@@ -12,7 +12,7 @@ fn compressed_files_are_read_whole() {
         bzip2(CLEAN),
         gzip(gzip(CLEAN)),
         [gzip(front), gzip(""), gzip(back), vec![0; 700]].concat(),
-        [bzip2(front), bzip2(back)].concat(),
+        [bzip2(front), bzip2(back), vec![0; 700]].concat(),
         gzip(petsc_matrix(8, &tridiagonal())),
         bzip2(harwell(&tridiagonal(), &[])),
     ] {

@@ -71,3 +71,53 @@ fn a_bad_file_is_refused_by_cause() {
         refused(matrix(file), None, words);
     }
 }
+
+#[test]
+fn a_right_hand_side_is_found_among_other_objects() {
+    let block = summed((3, 2), (0..6).map(|k| (k % 3, k / 3, k as f64)));
+    for width in [4, 8] {
+        let (a, b) = (petsc_matrix(width, &tridiagonal()), petsc_vector(width, &B));
+        let (set, full) =
+            (petsc_object(width, &[1211218, 2, 0, 1], &[]), petsc_matrix(width, &block));
+        let short = petsc_vector(width, &[1.0]);
+        for objects in
+            [[&a, &set, &b], [&set, &a, &b], [&a, &short, &b], [&a, &full, &b], [&a, &a, &b]]
+        {
+            let read = system(objects.map(Vec::as_slice).concat()).unwrap();
+            assert_eq!((read.matrix, read.rhs.unwrap().values()), (tridiagonal(), &B[..]));
+        }
+        let expected = Columns::new(3, 2, (0..6).map(f64::from).collect()).ok();
+        assert_eq!(system([&a[..], &full].concat()).unwrap().rhs, expected);
+        assert_eq!(columns(&full).ok(), expected);
+
+        let constraints = petsc_matrix(width, &summed((3, 2), [(0, 0, 1.0)]));
+        let bag = [petsc_object(width, &[1211219, 0], &[]), b].concat();
+        for unused in [constraints, bag, short] {
+            let read = system([a.clone(), unused].concat()).unwrap();
+            assert!(
+                read.rhs.is_none() && read.is_rhs_left_out && read.notes[0].contains("not used")
+            );
+        }
+    }
+}
+
+#[test]
+fn a_count_that_overflowed_is_taken_from_the_rows() {
+    for (width, most) in [(4, i32::MAX.into()), (8, i64::MAX)] {
+        let file = petsc_object(width, &[1211216, 2, 2, most, 1, 1, 0, 1], &[3.0, 4.0]);
+        assert_eq!(matrix(file).unwrap(), summed((2, 2), [(0, 0, 3.0), (1, 1, 4.0)]));
+    }
+}
+
+#[test]
+fn whole_diagonal_blocks_become_a_triangle_for_mirroring() {
+    let upper: Vec<_> = (0..4).flat_map(|i| (i..4).map(move |j| (i, j, (i + j) as f64))).collect();
+    let with = |lower: &[Entry]| summed((4, 4), [&upper, lower].concat());
+    let read =
+        |a| io::Reader::new().for_mirroring(true).matrix_from(&petsc_matrix(4, a)[..]).unwrap();
+    let blocks = with(&[(1, 0, 1.0), (3, 2, 5.0)]);
+    assert_eq!(read(&blocks), with(&[]));
+    assert_eq!(matrix(petsc_matrix(4, &blocks)).unwrap(), blocks);
+    let others = [with(&[(1, 0, 1.0), (3, 2, 5.1)]), with(&[(1, 0, 1.0), (2, 1, 3.0)])];
+    others.iter().for_each(|other| assert_eq!(&read(other), other));
+}

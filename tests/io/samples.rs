@@ -129,3 +129,49 @@ pub fn tar(members: &[(&str, &str)]) -> Vec<u8> {
 pub fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()
 }
+
+/// Not symmetric, so that rows and columns cannot be confused.
+pub fn lopsided() -> CsrMatrix {
+    summed((2, 4), [(0, 0, 1.0), (0, 1, 2.0), (1, 1, 3.0), (1, 3, 4.0)])
+}
+
+/// Reads every truncation of `file` and seeded changes of it. Each gives an error or a sound result.
+pub fn survives_damage(file: &[u8]) {
+    const BYTES: [u8; 12] = [0, 1, 2, 4, 8, 14, 0x7f, 0x80, 0xff, b'9', b',', b'\n'];
+    let mut state = 1_u64;
+    let mut below = |bound: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (state >> 33) as usize % bound
+    };
+    let changed = (0..1500).map(|_| {
+        let mut file = file.to_vec();
+        for _ in 0..=below(3) {
+            let at = below(file.len());
+            file[at] = if below(2) == 0 { BYTES[below(BYTES.len())] } else { below(256) as u8 };
+        }
+        file
+    });
+    let mut refusals = 0;
+    for file in (0..file.len()).map(|end| file[..end].to_vec()).chain(changed) {
+        match system(&file) {
+            Ok(System { matrix, rhs, .. }) => {
+                assert!(matrix.data().iter().all(|value| value.is_finite()));
+                assert!(rhs.is_none_or(|rhs| rhs.rows() == matrix.rows()));
+            }
+            Err(_) => refusals += 1,
+        }
+        if let Ok(block) = columns(&file) {
+            assert_eq!(block.values().len(), block.rows() * block.columns());
+            assert!(block.values().iter().take(100).all(|value| value.is_finite()));
+        }
+    }
+    assert!(refusals > 0);
+}
+
+/// Reads `FILE:NAME` of a file with these bytes.
+pub fn variable<T>(file: &[u8], name: &str, read: impl FnOnce(String) -> T) -> T {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("data");
+    std::fs::write(&path, file).unwrap();
+    read(format!("{}:{name}", path.display()))
+}

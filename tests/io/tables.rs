@@ -22,6 +22,11 @@ fn one_vector_in_many_forms() {
         "sep=;\nload;\n1,5;\n0;\n-2,5;\n",
         ",0\n0,1.5\n1,0.0\n2,-2.5\n",
         "\"\",\"x\"\n\"a\",1.5\n\"b\",0\n\"c\",-2.5\n",
+        "load,node\n1.5,1\n0,2\n-2.5,3\n",
+        "Node Number,load,remark\n101,1.5,\n102,0,\n105,-2.5,\n",
+        "Node ID\tLoad (kN)\n1\t1.5\n2\t0\n3\t-2.5\n",
+        ",dof,f\n0,1.0,1.5\n1,2.0,0\n2,3.0,-2.5\n",
+        "node load,remark\n1.5,\n0,\n-2.5,\n",
         "node\tload\n1\t1.5\n2\t0\n3\t-2.5\n",
     ] {
         let read = columns(file).map_err(|error| error.to_string());
@@ -81,4 +86,35 @@ fn a_long_vector_is_read_as_a_column_or_a_row() {
 fn a_block_must_have_as_many_values_as_its_shape() {
     assert!(Columns::new(2, 2, vec![0.0; 3]).is_err());
     assert!(Columns::new(usize::MAX / 2 + 1, 2, Vec::new()).is_err());
+}
+
+#[test]
+fn row_numbers_are_never_taken_for_values() {
+    for (file, line, words) in [
+        ("node,load\n1,1.5\n\n# gap\n3,0\n2,1.5\n", 6, "does not rise"),
+        (",load\n1,1.5\n0,0\n2,1.5\n", 3, "does not rise"),
+        ("node,dof,load\n1,1,5\n1,2,5\n2,1,5\n", 3, "does not rise"),
+        ("Last;Knoten\n1,5;3\n0;1\n1,5;2\n", 2, "`knoten` seems to number"),
+        ("1 1.5\n2 0\n3 1.5\n", 1, "column 1 seems to number"),
+        ("node,load\n1,\n2,\n3,\n", 2, "empty"),
+        ("Last\tKnoten\n\t1\n\t2\n\t3\n", 2, "empty"),
+        ("node,load\n1,1.5\n2,\n3,1.5\n", 3, "empty"),
+        ("0 2\n0 1.5\n1 0.0\n2 1.5\n", 1, "hypre"),
+    ] {
+        refused(columns(file), Some(line), words);
+    }
+}
+
+#[test]
+fn values_that_count_up_stay_values() {
+    for (file, count) in [
+        ("load\n1\n2\n3\n", 1),
+        ("node,load\n1,1\n2,2\n3,3\n", 1),
+        ("1.0 5\n2.0 0\n3.0 5\n", 2),
+        ("b1,b2\n1,0.5\n2,0\n3,0.5\n", 2),
+        ("x,y,z\n1,0,0\n2,0,0\n3,0,0\n", 3),
+    ] {
+        let read = columns(file).unwrap();
+        assert_eq!((read.columns(), read.column(0)), (count, &[1.0, 2.0, 3.0][..]), "{file}");
+    }
 }

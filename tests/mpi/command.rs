@@ -142,3 +142,40 @@ fn other_bad_input_ends_every_rank() {
         assert!(message.contains(words), "{arguments}: {message}");
     }
 }
+
+/// A PETSc matrix of `columns` columns from its rows, whose count has overflowed.
+fn uncounted(columns: usize, rows: &[Vec<(usize, f64)>]) -> Vec<u8> {
+    let head = [1_211_216, rows.len(), columns, i32::MAX as usize].into_iter();
+    let integers =
+        head.chain(rows.iter().map(Vec::len)).chain(rows.iter().flatten().map(|it| it.0));
+    let values = rows.iter().flatten().flat_map(|entry| entry.1.to_be_bytes());
+    integers.flat_map(|integer| (integer as i32).to_be_bytes()).chain(values).collect()
+}
+
+#[test]
+fn ranks_read_and_write_the_files_of_other_tools() {
+    let a = gallery::variable(2, 10, 100.0, 1).unwrap();
+    let (folder, b) = (Folder::with_matrix(&a), random(100));
+    // SBAIJ with blocks of 4, which the shares of 3 ranks cut through; an index set; a dense B.
+    let mut upper = vec![Vec::new(); 100];
+    entries(&a).filter(|&(i, j, _)| j / 4 >= i / 4).for_each(|(i, j, v)| upper[i].push((j, v)));
+    let both: Vec<_> = b.iter().map(|&b| vec![(0, b), (1, 1.0)]).collect();
+    let set = [1_211_218, 1, 7].map(i32::to_be_bytes).concat();
+    let write = |parts: &[Vec<u8>]| std::fs::write(folder.path("s"), parts.concat()).unwrap();
+    write(&[set.clone(), uncounted(100, &upper), set, uncounted(2, &both)]);
+    for format in ["csv", "npy"] {
+        run(&folder, 3, &format!("s --mirror -o x.mtx --to {format}")).exited(0);
+        assert!(!std::fs::read(folder.path("x.mtx")).unwrap().starts_with(b"%%"));
+        check_x(&folder, &a, &[&b, &[1.0; 100]]);
+    }
+
+    write(&[uncounted(100, &upper), uncounted(2, &both[1..])]);
+    let warning = run(&folder, 2, "s --mirror").exited(0).stderr;
+    assert!(warning.contains("99 x 2, is not used"), "{warning}");
+    assert_eq!(warning, folder.run("solve s --mirror").exited(0).stderr);
+
+    folder.write_columns("b.mtx", &[&b]);
+    folder.run("convert a.mtx s.mat --rhs b.mtx").exited(0);
+    run(&folder, 2, "s --mirror --rhs s.mat:b -o x.mtx").exited(0);
+    check_x(&folder, &a, &[&b]);
+}

@@ -23,8 +23,9 @@ class System(NamedTuple):
 def read_matrix(path: Path, *, pattern_as_ones: bool = False) -> csr_array:
     """Read a matrix, with sorted rows, duplicates summed and both triangles.
 
-    The file is Matrix Market, Harwell-Boeing or PETSc binary, and may be compressed with gzip or
-    bzip2 or lie in a tar archive. One without values is refused unless `pattern_as_ones`.
+    The file is Matrix Market, Harwell-Boeing, PETSc binary, .npz, .npy, .mat or triplets, and may
+    be compressed with gzip or bzip2 or lie in a tar archive. "FILE:NAME" is one variable of a file.
+    A file without values is refused unless `pattern_as_ones`.
 
     Raises OSError if the file cannot be read, and ValueError, with the line, if it is malformed.
     """
@@ -37,7 +38,7 @@ def read_system(path: Path, *, pattern_as_ones: bool = False) -> System:
 
 
 def read_vector(path: Path) -> Vector:
-    """Read Matrix Market, PETSc binary, plain columns or CSV.
+    """Read Matrix Market, PETSc binary, .npy, .npz, .mat, plain columns or CSV.
 
     A single row or column gives shape (n,), and several columns give (n, k).
     """

@@ -2,33 +2,31 @@
 
 use std::path::{Path, PathBuf};
 
-use sqrtk::io::{self, Columns, Contents, System};
+use sqrtk::io::{Columns, Contents, Format, System};
 
 use crate::failure::{Failure, Outcome, written};
 use crate::print::{self, counted};
 use crate::progress::Meter;
 use crate::solve::inputs::fitted;
-use crate::{args, outputs};
-
-/// Names that promise a format which is not written.
-const FOREIGN: [&str; 16] = [
-    "7z", "csv", "h5", "hb", "mat", "npy", "npz", "rb", "rsa", "rua", "tar", "tgz", "xlsx", "xz",
-    "zip", "zst",
-];
+use crate::{args, formats, outputs};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// A matrix or vectors in any format that sqrtk reads; - is standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// PETSc binary if it ends in .petsc or .bin, otherwise Matrix Market; compressed if .gz or
+    /// Matrix Market unless it ends in .petsc, .bin, .npz, .npy, .mat or .csv; compressed if .gz or
     /// .bz2 follows; - is standard output
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// The format of OUT, whatever its name
-    #[arg(long, value_name = "FORMAT")]
+    #[arg(long, value_name = "FORMAT", value_parser = formats::parser(true))]
     to: Option<Format>,
-    /// A right-hand side to store with the matrix in a PETSc file
+    /// What IN holds, where it could be either, as a table of three columns can [default: judged
+    /// from the content]
+    #[arg(long = "as", value_name = "KIND", conflicts_with_all = ["rhs", "rhs_output"])]
+    kind: Option<Kind>,
+    /// A right-hand side to store with the matrix in a PETSc or MATLAB file
     #[arg(long, value_name = "FILE", conflicts_with = "rhs_output")]
     rhs: Option<PathBuf>,
     /// Write the right-hand side that IN holds to a file of its own
@@ -39,38 +37,18 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
-    /// Matrix Market
-    Mtx,
-    /// PETSc binary, the fastest to read
-    Petsc,
-}
-
-impl Format {
-    pub fn of(path: &Path) -> Result<Self, Failure> {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let name = name.strip_suffix(".gz").or(name.strip_suffix(".bz2")).unwrap_or(&name);
-        match name.rsplit_once('.').map(|parts| parts.1) {
-            Some("petsc" | "bin") => Ok(Self::Petsc),
-            Some(suffix) if FOREIGN.contains(&suffix) => {
-                let cause = format!("cannot write .{suffix}; use .mtx, .mtx.gz or .petsc");
-                Err(Failure::in_file(path, cause))
-            }
-            _ => Ok(Self::Mtx),
-        }
-    }
-
-    fn report(self, path: &Path, what: &str) -> String {
-        let name = if self == Self::Petsc { "PETSc binary" } else { "Matrix Market" };
-        format!("wrote {} as {name}: {what}", path.display())
-    }
+enum Kind {
+    Matrix,
+    Vectors,
 }
 
 pub fn run(args: &Args) -> Result<Outcome, Failure> {
-    let format = args.to.map_or_else(|| Format::of(&args.output), Ok)?;
-    let rhs_format = args.rhs_output.as_deref().map(Format::of).transpose()?;
-    if args.rhs.is_some() && format == Format::Mtx {
-        return Err(Failure::new("only a PETSc file can hold a right-hand side beside the matrix"));
+    let format = args.to.map_or_else(|| formats::of(&args.output), Ok)?;
+    let rhs_format = args.rhs_output.as_deref().map(formats::of).transpose()?;
+    if args.rhs.is_some() && !format.holds_rhs() {
+        return Err(Failure::new(
+            "only a PETSc file or a MATLAB file can hold a right-hand side beside the matrix",
+        ));
     }
     let inputs: Vec<_> = [&args.input].into_iter().chain(&args.rhs).map(PathBuf::as_path).collect();
     let targets: Vec<_> =
@@ -85,16 +63,16 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     let meter = (!is_piped).then_some(meter);
     let (reports, notes) = match contents {
         Contents::Columns(block) => {
-            (vec![write_columns(&args.output, format, &block)?], Vec::new())
+            (vec![write_columns(&args.output, format, "x", &block)?], Vec::new())
         }
         Contents::System(System { matrix, mut rhs, mut notes, .. }) => {
             let mut reports = Vec::new();
             if let Some((path, format)) = args.rhs_output.as_ref().zip(rhs_format)
                 && let Some(block) = rhs.take()
             {
-                reports.push(write_columns(path, format, &block)?);
+                reports.push(write_columns(path, format, "b", &block)?);
             }
-            if rhs.take_if(|_| format == Format::Mtx).is_some() {
+            if rhs.take_if(|_| !format.holds_rhs()).is_some() {
                 notes.push("the right-hand side is left out; --rhs-output FILE writes it".into());
             }
             reports.insert(0, write_system(&args.output, format, &matrix, rhs.as_ref())?);
@@ -111,9 +89,13 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
 
 /// Reads the input, with the right-hand side that the options call for.
 fn read(args: &Args) -> Result<Contents, Failure> {
-    let reader = args.threads.reader().pattern_as_ones(true);
+    let reader = args.threads.reader().pattern_as_ones(true).without_rhs(args.rhs.is_some());
     if args.rhs.is_none() && args.rhs_output.is_none() {
-        return Ok(reader.contents(&args.input)?);
+        return Ok(match args.kind {
+            None => reader.contents(&args.input)?,
+            Some(Kind::Matrix) => Contents::System(reader.system(&args.input)?),
+            Some(Kind::Vectors) => Contents::Columns(reader.columns(&args.input)?),
+        });
     }
     let mut system = reader.system(&args.input)?;
     if let Some(path) = &args.rhs {
@@ -131,21 +113,27 @@ fn write_system(
     matrix: &sqrtk::CsrMatrix,
     rhs: Option<&Columns>,
 ) -> Result<String, Failure> {
-    written(match format {
-        Format::Mtx => io::write_matrix(path, matrix),
-        Format::Petsc => io::write_petsc(path, matrix, rhs),
-    })?;
+    written(format.write_system(path, matrix, rhs))?;
     let ((rows, columns), nonzeros) = (matrix.shape(), counted(matrix.nnz(), "nonzero"));
     let beside = rhs.map(|rhs| format!(", {}", counted(rhs.columns(), "right-hand side")));
-    Ok(format
-        .report(path, &format!("{rows} x {columns}, {nonzeros}{}", beside.unwrap_or_default())))
+    Ok(report(
+        path,
+        format,
+        &format!("{rows} x {columns}, {nonzeros}{}", beside.unwrap_or_default()),
+    ))
 }
 
-fn write_columns(path: &Path, format: Format, block: &Columns) -> Result<String, Failure> {
-    written(match format {
-        Format::Mtx => io::write_columns(path, block),
-        Format::Petsc => io::write_petsc_columns(path, block),
-    })?;
+fn write_columns(
+    path: &Path,
+    format: Format,
+    name: &str,
+    block: &Columns,
+) -> Result<String, Failure> {
+    written(format.write_columns(path, name, block))?;
     let (vectors, rows) = (counted(block.columns(), "vector"), counted(block.rows(), "row"));
-    Ok(format.report(path, &format!("{vectors} of {rows}")))
+    Ok(report(path, format, &format!("{vectors} of {rows}")))
+}
+
+fn report(path: &Path, format: Format, what: &str) -> String {
+    format!("wrote {} as {}: {what}", path.display(), formats::name(format))
 }

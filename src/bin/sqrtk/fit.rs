@@ -9,7 +9,8 @@ use sqrtk::io::{self, Columns, System};
 use sqrtk::minimize::{FitReport, Minimizer, Status};
 
 use crate::args::{Format, Stopping, Threads, non_negative};
-use crate::failure::{EXIT_CODES, Failure, Outcome, written};
+use crate::failure::{EXIT_CODES, Failure, Outcome};
+use crate::formats::Output;
 use crate::history::{self, History};
 use crate::plot::{Figure, Pen, Stroke};
 use crate::print::{self, Summary, counted, duration};
@@ -40,9 +41,8 @@ pub struct Args {
     /// The first guess: one column, or one for each of b [default: zero]
     #[arg(long, value_name = "FILE")]
     x0: Option<PathBuf>,
-    /// Write x here as a Matrix Market array; - is standard output
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
     #[command(flatten)]
     format: Format,
     #[command(flatten)]
@@ -76,17 +76,18 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     if args.format.json {
         interrupt::report_on_quit(abandoned(args));
     }
-    let (x_file, history_file) = (args.output.as_deref(), args.history.as_deref());
+    let (x_file, history_file) = (args.output.path.as_deref(), args.history.as_deref());
     let files: Vec<_> =
         x_file.into_iter().chain(history_file).chain(args.plot.as_deref()).collect();
     let stdout_is_taken = outputs::take_stdout(&files, args.format.json)?;
     check_files(&[Some(&args.matrix), args.rhs_file()], args.x0.as_deref(), x_file, &files)?;
+    args.output.hint();
 
     let mut meter = Meter::new();
     let fits = Fits::compute(args, &mut meter)?;
     meter.stage("writing");
     let meter = (!stdout_is_taken).then_some(meter);
-    x_file.map_or(Ok(()), |path| written(io::write_columns(path, &fits.x)))?;
+    args.output.write(&fits.x)?;
     let histories: Vec<_> = fits.histories.iter().collect();
     history_file.map_or(Ok(()), |path| history::write_csv(path, &histories))?;
     args.plot.as_ref().map_or(Ok(()), |path| fits.figure(args).write(path))?;
@@ -103,8 +104,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
 
 /// A, b, the x to start from, and the reader's notes.
 fn read(args: &Args) -> Result<(CsrMatrix, Columns, Columns, Vec<String>), Failure> {
-    let reader = args.threads.reader();
-    let System { matrix, rhs: own, notes, .. } = reader.system(&args.matrix)?;
+    let reader = args.threads.reader().without_rhs(args.rhs.is_some());
+    let System { matrix, rhs: own, notes, is_rhs_left_out, .. } = reader.system(&args.matrix)?;
     let (m, n) = matrix.shape();
     let b = match (args.rhs_file(), &args.rhs) {
         (Some(path), _) => fitted(reader.columns(path)?, m, path, "the right-hand side")?,
@@ -114,7 +115,9 @@ fn read(args: &Args) -> Result<(CsrMatrix, Columns, Columns, Vec<String>), Failu
             ones
         }
         (None, None) => own.ok_or_else(|| {
-            Failure::in_file(&args.matrix, "this file holds no right-hand side; give --rhs FILE")
+            let cause =
+                if is_rhs_left_out { &notes[0] } else { "this file holds no right-hand side" };
+            Failure::in_file(&args.matrix, format_args!("{cause}; give --rhs FILE"))
         })?,
     };
     let guess = args.x0.as_deref().map(|path| read_guess(&reader, path, n)).transpose()?;
@@ -265,7 +268,7 @@ impl Fits {
         let [read, setup, solve] = self.seconds.map(duration);
         rows.row("time", format_args!("read {read}, set-up {setup}, solve {solve}"));
         self.notes.iter().for_each(|note| rows.row("note", note));
-        let place = args.output.as_ref().map(|path| format!("written to {}", path.display()));
+        let place = args.output.path.as_ref().map(|path| format!("written to {}", path.display()));
         rows.row("x", place.as_deref().unwrap_or("not written; use -o FILE"));
         rows
     }

@@ -5,6 +5,7 @@ mod bench;
 mod convert;
 mod failure;
 mod fit;
+mod formats;
 mod generate;
 mod history;
 mod inspect;

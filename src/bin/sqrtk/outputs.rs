@@ -16,7 +16,8 @@ pub fn check(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure> {
     if outputs.iter().filter(|path| is_stdout(path)).count() > 1 {
         return Err(Failure::new("only one output can go to standard output"));
     }
-    let inputs: Vec<_> = inputs.iter().filter_map(|path| fs::canonicalize(path).ok()).collect();
+    let files = inputs.iter().map(|path| sqrtk::io::file_and_variable(path).0);
+    let inputs: Vec<_> = files.filter_map(|path| fs::canonicalize(path).ok()).collect();
     let mut targets = Vec::new();
     for &path in outputs.iter().filter(|path| !is_stream(path)) {
         let target = resolve(path);

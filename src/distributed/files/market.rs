@@ -3,14 +3,16 @@
 
 use std::io::{BufReader, Read};
 
-use super::{Opened, check_square};
+use super::opened::{Opened, check_square};
 use crate::error::Error;
 use crate::io::assemble::{Symmetry, Triplets};
+use crate::io::columns::Columns;
 use crate::io::market::{self, Entries, Header};
 use crate::io::number::Commas;
+use crate::io::request::Options;
 use crate::io::source::Source;
 use crate::io::text::Text;
-use crate::io::{self, Columns, limits, pipeline};
+use crate::io::{error as io, limits, pipeline};
 use crate::kernel::{Workers, memory};
 use crate::team::Team;
 use crate::team::mpi::Ranks;
@@ -29,7 +31,7 @@ pub(super) fn matrix(
     file: &Opened,
     start @ (header, _, lines): Start,
 ) -> Result<Rows<'static, Ranks>, Error> {
-    io::Reader::new().admit(header.pattern)?;
+    Options::default().admit(header.pattern)?;
     let n = u64::from(header.rows);
     check_square(n, header.columns.into())?;
     limits::check_sparse(n, n, header.entries).map_err(|error| error.at_line(lines))?;

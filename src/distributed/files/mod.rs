@@ -1,20 +1,25 @@
 //! Files that all ranks see, of which each reads its own share.
 
 mod market;
+mod opened;
 mod petsc;
 mod write;
 
-use std::fs::File;
-use std::io::{Seek, SeekFrom};
 use std::path::Path;
 
 use mpi::traits::Communicator;
 
+use self::opened::{Opened, not_divisible};
 use super::matrix::{Distribution, Matrix};
 use crate::error::Error;
+use crate::io::columns::Columns;
+use crate::io::contents::System;
+use crate::io::error as io;
+use crate::io::market::{Header, find_banner};
+use crate::io::petsc::input::integer_width;
+use crate::io::reader::Reader;
 use crate::io::source::{self, Source};
 use crate::io::text::Text;
-use crate::io::{self, Columns, market::Header};
 use crate::kernel::{Threads, Workers};
 use crate::team::Team;
 use crate::team::mpi::Ranks;
@@ -30,12 +35,6 @@ enum Format {
     Sequential,
 }
 
-/// An open file of a known length.
-struct Opened {
-    file: File,
-    length: u64,
-}
-
 /// Reads this rank's share of a plain Matrix Market coordinate file or a PETSc binary file, with
 /// its part of the vector that may follow in the latter. Collective.
 ///
@@ -46,35 +45,31 @@ pub fn read_system(
     path: impl AsRef<Path>,
     threads: usize,
 ) -> Result<(Matrix, Option<Columns>), Error> {
+    let system = read_system_with(communicator, path, &Reader::new().threads(threads))?;
+    Ok((system.matrix, system.rhs))
+}
+
+/// [`read_system`] with the options of a reader, and with the notes on the file.
+pub fn read_system_with(
+    communicator: &impl Communicator,
+    path: impl AsRef<Path>,
+    reader: &Reader,
+) -> Result<System<Matrix>, Error> {
     let (comm, path) = (Ranks::new(communicator), path.as_ref());
-    reading(&comm, path, threads, |format, workers| match format {
+    reading(&comm, path, reader.options.threads, |format, workers| match format {
         Some((file, Format::Market(header, bytes, lines))) if header.indices == 2 => {
-            Ok((Matrix(market::matrix(&comm, workers, &file, (header, bytes, lines))?), None))
+            Ok(System::of(Matrix(market::matrix(&comm, workers, &file, (header, bytes, lines))?)))
         }
-        Some((file, Format::Petsc(width))) => {
-            petsc::system(&comm, &file, width).map(|(a, b)| (Matrix(a), b))
-        }
+        Some((file, Format::Petsc(width))) => petsc::system(&comm, &file, width, reader.options),
         _ => Err(not_divisible()),
     })
-}
-
-fn not_divisible() -> Error {
-    Error::File(io::Error::unsupported(
-        "ranks can share only an uncompressed Matrix Market coordinate file or a sparse PETSc \
-         binary file; `sqrtk convert` makes one",
-    ))
-}
-
-fn check_square(rows: u64, columns: u64) -> Result<(), Error> {
-    let (rows, columns) = (rows as usize, columns as usize);
-    if rows == columns { Ok(()) } else { Err(Error::NotSquare { rows, columns }) }
 }
 
 impl Distribution {
     /// Reads this rank's rows of one or more vectors. Collective.
     ///
     /// Each rank reads its share of a plain Matrix Market array or a PETSc vector. Any other file
-    /// that [`io::read_columns`] accepts is read by rank 0, which hands out the rows.
+    /// that [`read_columns`](crate::io::read_columns) accepts is read by rank 0, which hands out the rows.
     pub fn read_columns(&self, path: impl AsRef<Path>, threads: usize) -> Result<Columns, Error> {
         let (partition, path) = (&self.0, path.as_ref());
         reading(&partition.team, path, threads, |format, workers| {
@@ -85,7 +80,7 @@ impl Distribution {
                 Some((file, Format::Petsc(width))) => petsc::lone_vector(partition, &file, width)?,
                 _ => None,
             };
-            let reader = io::Reader::new().threads(workers.count());
+            let reader = Reader::new().threads(workers.count());
             shared.map_or_else(|| hand_out(partition, || reader.columns(path)), Ok)
         })
     }
@@ -107,7 +102,7 @@ fn reading<T>(
             let cause = format!("ranks 0 and {rank} see different files under this name");
             return Err(io::Error::malformed(cause).into());
         }
-        let with_format = |file: Opened| file.format().map(|format| (file, format));
+        let with_format = |file: Opened| Format::of(&file).map(|format| (file, format));
         read(file.map(with_format).transpose()?, &mut workers)
     };
     comm.together(|| {
@@ -118,38 +113,23 @@ fn reading<T>(
     })
 }
 
-impl Opened {
-    fn new(path: &Path) -> Result<Option<Self>, io::Error> {
-        if path == Path::new("-") {
-            return Ok(None);
-        }
-        // Opening a pipe could wait for ever, and would take its bytes from rank 0.
-        let about = std::fs::metadata(path).map_err(io::Error::from_io)?;
-        let open = || File::open(path).map(|file| Self { file, length: about.len() });
-        (about.is_file() || about.is_dir()).then(open).transpose().map_err(io::Error::from_io)
-    }
-
-    fn at(&self, offset: u64) -> Result<&File, io::Error> {
-        (&self.file).seek(SeekFrom::Start(offset)).map_err(io::Error::from_io)?;
-        Ok(&self.file)
-    }
-
-    fn format(&self) -> Result<Format, io::Error> {
-        let source = Source::open(Box::new(self.at(0)?), Some(self.length), 0)?;
+impl Format {
+    fn of(file: &Opened) -> Result<Self, io::Error> {
+        let source = Source::open(Box::new(file.at(0)?), Some(file.length), 0)?;
         if source.layers > 0 {
-            return Ok(Format::Sequential);
+            return Ok(Self::Sequential);
         }
-        if let Some(width) = io::petsc::integer_width(source.head()) {
-            return Ok(Format::Petsc(width));
+        if let Some(width) = integer_width(source.head()) {
+            return Ok(Self::Petsc(width));
         }
         // Byte order marks have been taken off the head.
-        let marks = self.length.min(source::HEAD).saturating_sub(source.head().len() as u64);
+        let marks = file.length.min(source::HEAD).saturating_sub(source.head().len() as u64);
         let mut text = Text::new(source);
-        if !io::market::find_banner(&mut text).unwrap_or(false) {
-            return Ok(Format::Sequential);
+        if !find_banner(&mut text).unwrap_or(false) {
+            return Ok(Self::Sequential);
         }
         let header = Header::read(&mut text)?;
-        Ok(Format::Market(header, marks + text.consumed, text.line))
+        Ok(Self::Market(header, marks + text.consumed, text.line))
     }
 }
 

@@ -52,13 +52,6 @@ pub(crate) fn find_banner(text: &mut Text) -> Result<bool, Error> {
     }
 }
 
-pub(crate) fn missing_banner() -> Error {
-    Error::malformed(format!(
-        "the Matrix Market banner is missing, and this is no other known matrix format; \
-         the file should start like {EXAMPLE}, then `ROWS COLUMNS ENTRIES`"
-    ))
-}
-
 impl Header {
     /// Reads from the banner to the size line, leaving `text` at the entries.
     pub fn read(text: &mut Text) -> Result<Self, Error> {

@@ -5,7 +5,7 @@ mod header;
 pub(crate) mod write;
 
 pub(crate) use entries::Entries;
-pub(crate) use header::{Header, find_banner, missing_banner};
+pub(crate) use header::{Header, find_banner};
 
 use super::assemble::{Gather, Symmetry, Triplets};
 use super::columns::Columns;
@@ -52,7 +52,7 @@ pub(super) fn read(text: &mut Text, request: Request) -> Result<Contents, Error>
             return triplets.into_columns(shape, header.symmetry).map(Contents::Columns);
         }
         let matrix = triplets.into_matrix(shape, header.symmetry, exec)?;
-        Ok(Contents::System(System { matrix, rhs: None, notes }))
+        Ok(Contents::System(System { notes, ..System::of(matrix) }))
     })
 }
 

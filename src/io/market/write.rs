@@ -3,47 +3,8 @@
 use std::io::{self, Write};
 
 use crate::CsrMatrix;
+use crate::io::lines::Lines;
 use crate::kernel::memory;
-
-/// Lines gathered in memory, since a call through `dyn Write` for each field is slow.
-struct Lines<'a> {
-    out: &'a mut dyn Write,
-    pending: Vec<u8>,
-    digits: zmij::Buffer,
-}
-
-impl<'a> Lines<'a> {
-    fn new(out: &'a mut dyn Write, header: String) -> Self {
-        Self { out, pending: header.into_bytes(), digits: zmij::Buffer::new() }
-    }
-
-    /// Appends an index that counts from 0, as one that counts from 1.
-    #[inline]
-    fn index(&mut self, index: usize) {
-        let mut text = [b' '; 24];
-        let (mut rest, mut start) = (index + 1, text.len() - 1);
-        while rest > 0 {
-            start -= 1;
-            (text[start], rest) = (b'0' + (rest % 10) as u8, rest / 10);
-        }
-        self.pending.extend_from_slice(&text[start..]);
-    }
-
-    /// Appends the value that ends a line.
-    #[inline]
-    fn value(&mut self, value: f64) -> io::Result<()> {
-        let text = self.digits.format(value);
-        self.pending.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
-        self.pending.push(b'\n');
-        if self.pending.len() >= 1 << 17 { self.flush() } else { Ok(()) }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.write_all(&self.pending)?;
-        self.pending.clear();
-        Ok(())
-    }
-}
 
 pub(crate) fn array(
     out: &mut dyn Write,
@@ -53,7 +14,7 @@ pub(crate) fn array(
 ) -> io::Result<()> {
     let header = format!("%%MatrixMarket matrix array real general\n{rows} {columns}\n");
     let mut lines = Lines::new(out, header);
-    values.try_for_each(|value| lines.value(value))?;
+    values.try_for_each(|value| lines.value(value, b'\n'))?;
     lines.flush()
 }
 
@@ -70,9 +31,9 @@ pub(in crate::io) fn coordinate(out: &mut dyn Write, matrix: &CsrMatrix) -> io::
         for (inner, &value) in vector.iter().filter(|entry| triangle.is_none() || entry.0 >= outer)
         {
             let (i, j) = if by_columns { (inner, outer) } else { (outer, inner) };
-            lines.index(i);
-            lines.index(j);
-            lines.value(value)?;
+            lines.index(i, b' ');
+            lines.index(j, b' ');
+            lines.value(value, b'\n')?;
         }
     }
     lines.flush()

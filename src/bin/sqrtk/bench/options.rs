@@ -69,7 +69,9 @@ impl Args {
             _ if self.coefficients != Coefficients::default() => {
                 refuse("--epsilon, --contrast and --seed are for model problems")
             }
-            _ if self.mirror => Ok(structure::mirrored(io::read_matrix(&self.matrix)?)),
+            _ if self.mirror => {
+                Ok(structure::mirrored(io::Reader::new().for_mirroring(true).matrix(&self.matrix)?))
+            }
             _ => Ok(io::read_matrix(&self.matrix)?),
         }
     }

@@ -57,7 +57,8 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     outputs::check(plot.as_slice(), &[&args.matrix])?;
     let mut meter = Meter::new();
     meter.stage("reading");
-    let reader = args.threads.reader().pattern_as_ones(true);
+    let reader =
+        args.threads.reader().pattern_as_ones(true).for_mirroring(args.mirror).without_rhs(true);
     let System { matrix, notes, .. } = reader.system(&args.matrix)?;
     let matrix = if args.mirror { structure::mirrored(matrix) } else { matrix };
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sqrtk::CsrMatrix;
-use sqrtk::io::{Columns, System};
+use sqrtk::io::{Columns, Reader, System, file_and_variable};
 
 use super::Args;
 use crate::failure::Failure;
@@ -17,6 +17,8 @@ pub enum Source {
     MatrixFile,
     Ones,
     Manufactured,
+    /// Manufactured, though the matrix's file may hold a b. The first note tells of it.
+    Substitute,
 }
 
 impl Source {
@@ -53,7 +55,7 @@ fn rhs_file(args: &Args) -> Option<&Path> {
 /// Refuses what can be seen from the names alone, before a large matrix is read in vain.
 pub fn check_names(args: &Args) -> Result<(), Failure> {
     let kept = [Some(args.matrix.as_path()), rhs_file(args), args.null_space.as_deref()];
-    check_files(&kept, args.x0.as_deref(), args.output.as_deref(), &args.outputs())
+    check_files(&kept, args.x0.as_deref(), args.output.path.as_deref(), &args.outputs())
 }
 
 /// The same for any subcommand with inputs to keep, a first guess, and `outputs` that include `x`.
@@ -70,7 +72,8 @@ pub fn check_files(
         return Err(Failure::new("only one input can come from standard input"));
     }
     for path in files {
-        std::fs::metadata(path).map_err(|error| Failure::in_file(path, error))?;
+        std::fs::metadata(file_and_variable(path).0)
+            .map_err(|error| Failure::in_file(path, error))?;
     }
     // x may replace the first guess: that is how a run is resumed. No other output may.
     let others = outputs.iter().copied().filter(|&path| Some(path) != x);
@@ -78,26 +81,31 @@ pub fn check_files(
     outputs::check(&others.collect::<Vec<_>>(), x0.as_slice())
 }
 
+/// The reader for the matrix, which looks for a right-hand side only if none is given.
+pub fn reader(args: &Args) -> Reader {
+    args.threads.reader().for_mirroring(args.mirror).without_rhs(args.rhs.is_some())
+}
+
 pub fn read(args: &Args) -> Result<Inputs, Failure> {
-    let reader = args.threads.reader();
-    let System { matrix, rhs: own, notes, .. } = reader.system(&args.matrix)?;
-    let (n, columns) = matrix.shape();
+    let system = reader(args).system(&args.matrix)?;
+    let (reader, (n, columns)) = (args.threads.reader(), system.matrix.shape());
     if n != columns {
         return Err(Failure::in_file(&args.matrix, sqrtk::Error::NotSquare { rows: n, columns }));
     }
     let vectors = |path: &Path, what: &str| fitted(reader.columns(path)?, n, path, what);
-    complete(args, (matrix, own, notes), vectors, || Columns::zeros(n, 1))
+    complete(args, system, vectors, || Columns::zeros(n, 1))
 }
 
 /// Adds the vectors to a matrix, which comes with its file's right-hand side and notes. `read` gets
 /// this process's rows of a file, and `zeros` those of a zero vector.
 pub fn complete<M>(
     args: &Args,
-    (matrix, own, notes): (M, Option<Columns>, Vec<String>),
+    system: System<M>,
     read: impl Fn(&Path, &str) -> Result<Columns, Failure>,
     zeros: impl FnOnce() -> Result<Columns, sqrtk::Error>,
 ) -> Result<Inputs<M>, Failure> {
     let vectors = |path: Option<&Path>, what| path.map(|path| read(path, what)).transpose();
+    let System { matrix, rhs: own, mut notes, is_rhs_left_out, .. } = system;
     let source = Source::asked(args);
     let given = match source {
         Source::File => vectors(rhs_file(args), "the right-hand side")?,
@@ -107,13 +115,17 @@ pub fn complete<M>(
             ones.column_mut(0).fill(1.0);
             Some(ones)
         }
-        Source::Manufactured => None,
+        Source::Manufactured | Source::Substitute => None,
     };
     let guess = vectors(args.x0.as_deref(), "the first guess")?;
     check_guess(args.x0.as_deref(), guess.as_ref(), given.as_ref().map_or(1, Columns::columns))?;
     let null_space = vectors(args.null_space.as_deref(), "the null space")?;
     let (rhs, source) = match given {
         Some(b) => (Rhs::Given(b), source),
+        None if is_rhs_left_out => {
+            notes[0].insert_str(0, "x is for a random b, since no --rhs was given and ");
+            (Rhs::Manufactured, Source::Substitute)
+        }
         None => (Rhs::Manufactured, Source::Manufactured),
     };
     Ok(Inputs { matrix, rhs, source, guess, null_space, notes })

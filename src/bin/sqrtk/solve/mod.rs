@@ -12,7 +12,7 @@ pub mod watch;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use sqrtk::io::{self, Columns};
+use sqrtk::io::Columns;
 use sqrtk::{Builder, Method, Preconditioner, Solver, Status};
 
 use self::any_solver::AnySolver;
@@ -20,14 +20,16 @@ use self::inputs::{Inputs, Rhs};
 use self::manufactured::Manufactured;
 use self::report::{Account, Run, Seconds};
 use crate::args::{Format, Stopping, Threads, one_of};
-use crate::failure::{EXIT_CODES, Failure, Outcome, written};
+use crate::failure::{EXIT_CODES, Failure, Outcome};
+use crate::formats::Output;
 use crate::progress::Meter;
 use crate::{history, interrupt, outputs, print};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXIT_CODES)]
 pub struct Args {
-    /// The matrix A: Matrix Market, Harwell-Boeing or PETSc binary; - is standard input
+    /// The matrix A: Matrix Market, Harwell-Boeing, PETSc binary, .npz, .npy, .mat or triplets;
+    /// FILE:NAME is one variable of a file, and - is standard input
     matrix: PathBuf,
     /// The right-hand side b, in one or more columns [default: the one in the matrix's file, or
     /// else manufactured from a known solution]
@@ -36,9 +38,8 @@ pub struct Args {
     /// The first guess: one column, or one for each of b [default: zero]
     #[arg(long, value_name = "FILE")]
     x0: Option<PathBuf>,
-    /// Write x here as a Matrix Market array; - is standard output
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
     #[command(flatten)]
     format: Format,
     /// The iteration, or a sparse Cholesky factor
@@ -87,7 +88,7 @@ pub struct Args {
 
 impl Args {
     fn outputs(&self) -> Vec<&Path> {
-        [&self.output, &self.history, &self.plot]
+        [&self.output.path, &self.history, &self.plot]
             .into_iter()
             .flatten()
             .map(PathBuf::as_path)
@@ -131,9 +132,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     )?;
     meter.stage("writing");
     let meter = (!stdout_is_taken).then_some(meter);
-    if let Some(path) = &args.output {
-        written(io::write_columns(path, &x))?;
-    }
+    args.output.write(&x)?;
     write_histories(args, &account)?;
     drop(meter);
     tell(args, &account, stdout_is_taken)?;
@@ -153,11 +152,15 @@ fn check(args: &Args) -> Result<bool, Failure> {
         ));
     }
     inputs::check_names(args)?;
+    args.output.hint();
     Ok(stdout_is_taken)
 }
 
 fn tell(args: &Args, account: &Account, stdout_is_taken: bool) -> Result<(), Failure> {
     interrupt::disarm();
+    if account.source == inputs::Source::Substitute {
+        print::aside(format_args!("warning: {}", account.reader_notes[0]));
+    }
     if args.format.json {
         print::json(&account.json(args))?;
     } else {

@@ -44,8 +44,8 @@ fn solve(world: &SimpleCommunicator, args: &Args) -> Result<Outcome, Failure> {
         },
     )?;
     drop(meter);
-    if let Some((path, rows)) = args.output.as_ref().zip(rows) {
-        match rows.write_columns(path, &x) {
+    if let Some((path, rows)) = args.output.path.as_ref().zip(rows) {
+        match rows.write_columns_as(path, &x, args.output.format()) {
             Err(Error::File(error)) => written(Err(error))?,
             other => other?,
         }
@@ -63,14 +63,14 @@ fn read(world: &SimpleCommunicator, args: &Args) -> Result<Inputs<Matrix>, Failu
         Error::File(error) => error.into(),
         other => Failure::of_matrix(path, other),
     };
-    let (matrix, own) = distributed::read_system(world, &args.matrix, threads)
+    let system = distributed::read_system_with(world, &args.matrix, &inputs::reader(args))
         .map_err(|error| in_file(&args.matrix, error))?;
-    let rows = matrix.distribution();
+    let rows = system.matrix.distribution();
     let vectors = |path: &Path, _: &str| {
         rows.read_columns(path, threads).map_err(|error| in_file(path, error))
     };
     let zeros = || rows.agree(Columns::zeros(rows.local_size(), 1));
-    inputs::complete(args, (matrix, own, Vec::new()), vectors, zeros)
+    inputs::complete(args, system, vectors, zeros)
 }
 
 /// Runs `work` on rank 0, and fails on all if it fails.

@@ -42,7 +42,7 @@ impl Account {
             Source::File => "file",
             Source::MatrixFile => "matrix_file",
             Source::Ones => "ones",
-            Source::Manufactured => "manufactured",
+            Source::Manufactured | Source::Substitute => "manufactured",
         };
         let mut object = json!({
             "status": self.status().name(),
@@ -100,7 +100,7 @@ impl Account {
             [self.seconds.read, self.seconds.setup, self.seconds.solve].map(duration);
         rows.row("time", format_args!("read {read}, set-up {setup}, solve {solve}"));
         self.notes(args).iter().for_each(|note| rows.row("note", note));
-        match &args.output {
+        match &args.output.path {
             Some(path) => rows.row("x", format_args!("written to {}", path.display())),
             None => rows.row("x", "not written; use -o FILE"),
         }
@@ -116,6 +116,7 @@ impl Account {
             (Source::File | Source::MatrixFile, _) => "from the matrix's file".into(),
             (Source::Ones, _) => "all ones".into(),
             (Source::Manufactured, _) => "manufactured from a known random solution".into(),
+            (Source::Substitute, _) => "manufactured, NOT taken from the matrix's file".into(),
         }
     }
 
