@@ -15,7 +15,7 @@ const WORTH_RETURNING: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Best {
-    residual: f64,
+    pub residual: f64,
     /// Whether the iterate is zero, which needs no copy.
     is_zero: bool,
 }

@@ -48,7 +48,7 @@ const USELESS_GUESS: f64 = 1e18;
 const BLOW_UP: f64 = 1e60;
 
 /// Once the residual is this many times its least, the direction is tested for being a null vector,
-/// and again at each doubling.
+/// and again each time it has doubled or halved.
 const TURN: f64 = 30.0;
 
 /// A direction is a null vector if pᵀAp/pᵀDp lies here. The rounding of Ax would then be as large
@@ -202,8 +202,9 @@ impl<'a> Run<'a> {
                 method.settle(system.exec, v);
             }
             stop = watch.observe(system.exec, self.iterations, self.residual, &v.x).is_break();
-            if has_risen
-                && self.residual > (TURN * self.least).max(2.0 * self.tested_at)
+            let has_turned = method.lags() && self.residual > TURN * self.least;
+            if has_turned
+                && !(0.5..2.0).contains(&(self.residual / self.tested_at))
                 && self.is_on_null_vector(system, v)
             {
                 break Ending::Singular;
@@ -225,7 +226,12 @@ impl<'a> Run<'a> {
         let met = self.residual <= self.goal.target;
         self.is_uneven = met && self.unevenness(system, &v.q) > 1.0;
         let could_go_on = self.is_uneven && !matches!(ending, Ending::Broke(_) | Ending::Singular);
-        if met && !could_go_on { Ending::Converged } else { self.go_back(system, v, ending) }
+        if met && !could_go_on {
+            return Ending::Converged;
+        }
+        let has_run_off = ending == Ending::Broke(Breakdown::Preconditioner)
+            && is_null_vector(system, &v.x, &mut v.p);
+        self.go_back(system, v, if has_run_off { Ending::Singular } else { ending })
     }
 
     fn is_on_null_vector(&mut self, system: &mut System, v: &Vectors) -> bool {
@@ -288,6 +294,10 @@ impl<'a> Run<'a> {
         }
 
         (self.residual, self.restarted_at) = (truth, truth);
+        // Rounding can let the recurrence converge while x runs off along a null vector.
+        if truth > self.best.residual && is_null_vector(system, &v.x, &mut v.p) {
+            return Some(Ending::Singular);
+        }
         let judged = if self.is_uneven { unevenness } else { truth };
         self.strikes += usize::from(judged >= PROGRESS * self.best_restart);
         self.best_restart = self.best_restart.min(judged);
@@ -304,4 +314,10 @@ impl<'a> Run<'a> {
 
 fn first_look(goal: Goal, first: f64) -> f64 {
     (FIRST_LOOK * first.max(goal.reference)).min(LOOK_AGAIN * first).max(goal.target)
+}
+
+/// Whether A annihilates x to working precision. `product` is overwritten.
+fn is_null_vector(system: &mut System, x: &[f64], product: &mut [f64]) -> bool {
+    _ = system.curvature(x, product);
+    system.flatness(x, product).is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
 }

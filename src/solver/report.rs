@@ -147,8 +147,8 @@ impl Report {
                 "a structure may lack supports, or a field a gauge; add them, or set the option rtol to \
              {:.0e} to accept this x, or give the null space with the option null_vector and set \
              the option project_rhs",
-                // The next round number above.
-                1.5 * self.relative_residual
+                // With room for rounding this figure, and for the margin of the target.
+                2.0 * self.relative_residual
             )
         };
         Some(match (self.remarks.ending?, self.remarks.flatness) {

@@ -80,8 +80,12 @@ fn an_unknown_null_space_leaves_the_best_iterate() {
             "{report}"
         );
         assert!(report.iterations() < 1000, "{report}");
-        // The advice works.
-        assert!(run(&with(kind).rtol(1.01 * residual), &a, &b).1.converged(), "{report}");
+        let note = report.to_string();
+        let advised = note.split("rtol to ").nth(1).and_then(|rest| rest.split(' ').next());
+        assert!(
+            run(&with(kind).rtol(advised.unwrap().parse().unwrap()), &a, &b).1.converged(),
+            "{report}"
+        );
     }
 }
 
