@@ -40,6 +40,7 @@ mod team;
 pub use error::Error;
 #[doc(hidden)]
 pub use kernel::float_environment::FloatGuard;
+pub use matrix::graph::GraphKind;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};
 pub use method::status::Status;
 pub use observer::{Observer, Phase, Progress, WithIterate};

@@ -105,7 +105,7 @@ impl Solver {
 
     /// The stored entries of all ranks, in both triangles.
     pub fn nonzeros(&self) -> usize {
-        self.engine.prepared.size.nonzeros
+        self.engine.prepared.nonzeros
     }
 
     /// The threads that this rank may use.

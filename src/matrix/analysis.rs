@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::diagonal::{self, scale_for};
 use super::fixed::FixedRows;
+use super::hierarchical;
 use super::input::sort_and_sum;
 use super::null_space::NullSpace;
 use super::placement::Placement;
@@ -35,6 +36,8 @@ pub(crate) struct Analysis<'a, C> {
     pub scan: Scan,
     pub transform: Transform<C>,
     pub null: NullSpace<C>,
+    /// The working rows of the vertex functions, if the basis is hierarchical.
+    pub vertex_rows: Vec<u32>,
     /// A hash of where the caller's entries stand on this rank, and their number on all ranks.
     pub pattern: u64,
     pub nonzeros: usize,
@@ -91,6 +94,9 @@ pub(crate) fn analyse<'a, C: Team>(
         found = survey(exec, &a)?;
     }
 
+    let vertices = (team.is_alone() && !found.facts.has_laplacian_signs())
+        .then(|| hierarchical::vertex_rows(&a.local))
+        .flatten();
     let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
     let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement))?;
     if !placement.is_identity() {
@@ -99,6 +105,7 @@ pub(crate) fn analyse<'a, C: Team>(
         a.halo.extend(&mut found.diagonal)?;
         a.halo.extend(&mut found.kinds)?;
     }
+    let vertex_rows = placement.rows_among(exec, 0..vertices.unwrap_or(0) as u32)?;
     let transform = Transform::new(exec, scale, placement, fixed, &empty_rows)?;
     let mut null = NullSpace::none(&team);
     if defect.is_none() {
@@ -121,7 +128,17 @@ pub(crate) fn analyse<'a, C: Team>(
         transform.placement.note().map(String::from),
     ];
     notes.extend(adjustments.into_iter().flatten().chain(null.notes()));
-    Ok(Analysis { matrix: a, scan: found, transform, null, pattern, nonzeros, defect, notes })
+    Ok(Analysis {
+        matrix: a,
+        scan: found,
+        transform,
+        null,
+        vertex_rows,
+        pattern,
+        nonzeros,
+        defect,
+        notes,
+    })
 }
 
 /// The caller's null vectors on the working rows.

@@ -5,6 +5,8 @@ pub(crate) mod analysis;
 mod components;
 pub(crate) mod diagonal;
 pub(crate) mod fixed;
+pub(crate) mod graph;
+mod hierarchical;
 pub(crate) mod input;
 pub(crate) mod null_space;
 pub(crate) mod ordering;

@@ -71,6 +71,21 @@ impl Facts {
         self.lone_rows == self.rows
     }
 
+    /// The mean of −Σaᵢⱼ/aᵢᵢ over j ≠ i. It is 1 where the rows sum to zero.
+    pub fn balance(&self) -> f64 {
+        -self.signed_coupling / (self.rows - self.lone_rows).max(1) as f64
+    }
+
+    /// The mean of that sum over the positive couplings alone, which multigrid does not follow.
+    pub fn positive_coupling(&self) -> f64 {
+        (self.coupling + self.signed_coupling) / 2.0 / (self.rows - self.lone_rows).max(1) as f64
+    }
+
+    /// Whether the couplings are nearly all negative, as with diffusion on a good mesh.
+    pub fn has_laplacian_signs(&self) -> bool {
+        self.positive_coupling() < 0.05
+    }
+
     /// Whether the row sums suggest that rows and columns are in different units.
     pub fn may_mix_units(&self) -> bool {
         self.overweight > 1e-3 * self.rows as f64

@@ -10,9 +10,6 @@ use crate::kernel::{Exec, vector};
 /// An iterate is copied if its residual is below this share of the copy's.
 const CLEARLY_BETTER: f64 = 0.7;
 
-/// The copy is returned if its true residual is below this share of the last iterate's.
-const WORTH_RETURNING: f64 = 0.5;
-
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Best {
     pub residual: f64,
@@ -33,9 +30,9 @@ impl Best {
         }
     }
 
-    /// Makes it x if it is much better than the last iterate, and then returns its true residual.
-    pub fn restore(&self, system: &mut System, v: &mut Vectors, last: f64) -> Option<f64> {
-        let bound = if last.is_nan() { f64::INFINITY } else { WORTH_RETURNING * last };
+    /// Makes it x if its true residual is below `bound`, and then returns that.
+    pub fn restore(&self, system: &mut System, v: &mut Vectors, bound: f64) -> Option<f64> {
+        let bound = if bound.is_nan() { f64::INFINITY } else { bound };
         if self.residual >= bound {
             return None;
         }

@@ -241,11 +241,13 @@ impl<'a> Run<'a> {
 
     /// After a failure, returns to the best iterate.
     fn go_back(&mut self, system: &mut System, v: &mut Vectors, ending: Ending) -> Ending {
+        // At the limit of accuracy, a slightly smaller residual is no sign of a better x.
+        let share = if ending == Ending::Stalled { 0.5 } else { 1.0 };
         let has_failed = matches!(ending, Ending::Stalled | Ending::Singular | Ending::Broke(_));
         if has_failed
             && self.iterations > 0
             && !self.is_uneven
-            && let Some(residual) = self.best.restore(system, v, self.residual)
+            && let Some(residual) = self.best.restore(system, v, share * self.residual)
         {
             (self.residual, self.went_back) = (residual, true);
         }

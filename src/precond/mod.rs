@@ -2,8 +2,10 @@
 
 pub(crate) mod amg;
 pub(crate) mod cholesky;
+pub(crate) mod fsai;
 pub(crate) mod ic;
 pub(crate) mod jacobi;
+pub(crate) mod two_level;
 
 use crate::kernel::{Csr, Exec, OutOfMemory};
 

@@ -1,6 +1,7 @@
 //! A preconditioner of any kind, built by name.
 
 use super::choices::Preconditioner as Kind;
+use super::costs::Costs;
 use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::matrix::scan::Facts;
@@ -9,8 +10,10 @@ use crate::precond::amg::descent::Level;
 use crate::precond::amg::hierarchy::Hierarchy;
 use crate::precond::amg::{Amg, Precision};
 use crate::precond::cholesky::{Cholesky, Plan};
+use crate::precond::fsai::Fsai;
 use crate::precond::ic::IncompleteCholesky;
 use crate::precond::jacobi::Jacobi;
+use crate::precond::two_level::TwoLevel;
 use crate::team::Team;
 use crate::team::product::Product;
 
@@ -22,7 +25,9 @@ pub(crate) enum AnyPreconditioner<C> {
     Jacobi(Jacobi),
     /// Of this rank's block, with the greatest shift of any rank.
     Ic(IncompleteCholesky),
+    Fsai(Box<Fsai>),
     Amg(Box<Amg<C>>),
+    TwoLevel(Box<TwoLevel>),
     Cholesky(Box<Cholesky>),
 }
 
@@ -31,7 +36,9 @@ pub(super) struct Working<'a, C> {
     pub level: Level<'a, C>,
     pub product: &'a mut Product<C>,
     pub penalty_rows: &'a [u32],
+    pub vertex_rows: &'a [u32],
     pub facts: &'a Facts,
+    pub costs: Costs,
 }
 
 impl<C: Team> AnyPreconditioner<C> {
@@ -60,6 +67,12 @@ impl<C: Team> AnyPreconditioner<C> {
                     factor.shift = shift;
                     Self::Ic(factor)
                 })
+            }
+            Kind::Fsai => Some(Self::Fsai(Box::new(Fsai::new(exec, team, source, &[])?))),
+            Kind::Amg if !working.vertex_rows.is_empty() => {
+                let built =
+                    TwoLevel::new(exec, source, working.vertex_rows, working.level.monitor)?;
+                built.map(|built| Self::TwoLevel(Box::new(built)))
             }
             Kind::Amg => Self::multigrid(exec, working, Precision::LowestSafe)?,
             Kind::Cholesky => Self::factored(Plan::new(exec, source)?)?,
@@ -99,7 +112,9 @@ impl<C: Team> AnyPreconditioner<C> {
         Ok(match self {
             Self::Amg(amg) => amg.refresh(exec, &working.level, working.product)?,
             Self::Cholesky(factor) => factor.refresh(exec, working.level.source())?,
-            Self::None(_) | Self::Jacobi(_) | Self::Ic(_) => false,
+            Self::None(_) | Self::Jacobi(_) | Self::Ic(_) | Self::Fsai(_) | Self::TwoLevel(_) => {
+                false
+            }
         })
     }
 
@@ -108,7 +123,8 @@ impl<C: Team> AnyPreconditioner<C> {
             Self::None(_) => Kind::None,
             Self::Jacobi(_) => Kind::Jacobi,
             Self::Ic(_) => Kind::Ic,
-            Self::Amg(_) => Kind::Amg,
+            Self::Fsai(_) => Kind::Fsai,
+            Self::Amg(_) | Self::TwoLevel(_) => Kind::Amg,
             Self::Cholesky(_) => Kind::Cholesky,
         }
     }
@@ -117,13 +133,19 @@ impl<C: Team> AnyPreconditioner<C> {
         match self {
             Self::None(diagonal) | Self::Jacobi(diagonal) => diagonal,
             Self::Ic(factor) => factor,
+            Self::Fsai(inverse) => &mut **inverse,
             Self::Amg(amg) => &mut **amg,
+            Self::TwoLevel(levels) => &mut **levels,
             Self::Cholesky(factor) => &mut **factor,
         }
     }
 
     pub fn hierarchy(&self) -> Option<Hierarchy> {
-        if let Self::Amg(amg) = self { Some(amg.hierarchy()) } else { None }
+        match self {
+            Self::Amg(amg) => Some(amg.hierarchy()),
+            Self::TwoLevel(levels) => Some(levels.multigrid.hierarchy()),
+            _ => None,
+        }
     }
 
     pub fn note(&self) -> Option<String> {
@@ -131,6 +153,7 @@ impl<C: Team> AnyPreconditioner<C> {
             Self::Ic(IncompleteCholesky { shift, .. }) if *shift > 0.0 => Some(format!(
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
             )),
+            Self::TwoLevel(_) => Some("the basis is hierarchical, so multigrid runs on the vertex functions, and fsai on the rest".into()),
             Self::Amg(amg) if amg.condition >= WORRYING_CONDITION => Some(format!(
                 "κ is about {:.0e} or more, so a small residual may leave a large error in x",
                 amg.condition

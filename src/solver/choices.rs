@@ -54,7 +54,7 @@ named!(Method, "method":
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Preconditioner {
-    /// For CG, the best of Jacobi, multigrid and Cholesky, moving to a stronger one if progress is
+    /// For CG, the best of Jacobi, FSAI, multigrid and Cholesky, moving to another if progress is
     /// poor. For the other iterations, none.
     #[default]
     Auto,
@@ -68,9 +68,11 @@ pub enum Preconditioner {
     Amg,
     /// A complete sparse Cholesky factor.
     Cholesky,
+    /// A factorised sparse approximate inverse: stronger than Jacobi, and as parallel.
+    Fsai,
 }
 named!(Preconditioner, "preconditioner":
-    Auto = "auto", None = "none", Jacobi = "jacobi", Ic = "ic", Amg = "amg", Cholesky = "cholesky");
+    Auto = "auto", None = "none", Jacobi = "jacobi", Ic = "ic", Amg = "amg", Cholesky = "cholesky", Fsai = "fsai");
 
 /// What [`Solver::update_with`](crate::Solver::update_with) does with the preconditioner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

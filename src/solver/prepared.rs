@@ -4,8 +4,10 @@
 use std::sync::Arc;
 
 use super::any_preconditioner::{AnyPreconditioner, Working};
-use super::auto::{self, Ladder, Size};
+use super::auto::{self, Choice};
 use super::choices::{Preconditioner as Kind, Reuse};
+use super::costs::Costs;
+use super::ladder::{Case, Ladder};
 use super::options::Builder;
 use super::review::{Complaint, Reviews};
 use super::solve::{Parts, Pause, Solvable, Verdict};
@@ -15,6 +17,7 @@ use crate::kernel::{Exec, memory, vector};
 use crate::matrix::action::Diagonal;
 use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
 use crate::matrix::diagonal;
+use crate::matrix::graph::FactorSize;
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::transform::Transform;
@@ -37,7 +40,10 @@ pub(crate) struct Prepared<C> {
     pub transform: Transform<C>,
     pub null: NullSpace<C>,
     pub preconditioning: Preconditioning<C>,
-    pub size: Size,
+    /// Over all ranks.
+    pub nonzeros: usize,
+    costs: Costs,
+    vertex_rows: Vec<u32>,
     pub notes: Arc<[String]>,
     facts: Facts,
     pattern: u64,
@@ -81,11 +87,15 @@ impl<C: Team> Preconditioning<C> {
         if wanted != Kind::Auto {
             return Self::named(exec, wanted, working);
         }
-        let team = working.level.rows.team();
-        let (kind, reason) = auto::first_choice(team, working.facts);
-        let mut chosen = Self::named(exec, kind, working)?;
+        let Choice { kind, reason, is_trial } = auto::first_choice(working)?;
+        let ladder = Ladder::new(working.level.rows.team(), kind, is_trial, working.costs);
+        let mut chosen = match Self::named(exec, kind, working) {
+            // Memory is short, and the others need much less of it.
+            Err(Error::FactorTooLarge { .. }) => return Self::named(exec, Kind::Amg, working),
+            chosen => chosen?,
+        };
         chosen.history.push(format!("auto chose {kind}: {reason}"));
-        Ok(Self { ladder: Some(Ladder::above(team, kind, working.facts)), ..chosen })
+        Ok(Self { ladder: Some(ladder), ..chosen })
     }
 
     /// A new preconditioner for new values. Having once had to climb, it starts from where it got to.
@@ -121,13 +131,23 @@ impl<C: Team> Prepared<C> {
         monitor: &dyn Monitor,
         precondition: impl FnOnce(&mut Working<C>) -> Result<Preconditioning<C>, Error>,
     ) -> Result<Self, Error> {
-        let Analysis { matrix: mut rows, scan, transform, null, pattern, nonzeros, defect, notes } =
-            analysis;
+        let Analysis {
+            matrix: mut rows,
+            scan,
+            transform,
+            null,
+            vertex_rows,
+            pattern,
+            nonzeros,
+            defect,
+            notes,
+        } = analysis;
         monitor.check(Phase::Analysis, 0.5)?;
         let mut matrix = Product::new(exec, &mut rows, 1.0)?;
         let row_weights = row_weights(exec, &scan, rows.local.height(), &transform)?;
         let Scan { mut diagonal, facts, .. } = scan;
         diagonal.truncate(rows.local.height());
+        let costs = Costs::new(&facts, nonzeros, !vertex_rows.is_empty());
         let preconditioning = match defect {
             Some(defect) => Preconditioning::failed(defect),
             None if facts.rows == 0 => Preconditioning::of(AnyPreconditioner::NOTHING),
@@ -135,7 +155,9 @@ impl<C: Team> Prepared<C> {
                 level: Level { rows: &rows, diagonal: &diagonal, anchors: null.anchors(), monitor },
                 product: &mut matrix,
                 penalty_rows: &transform.penalty_rows,
+                vertex_rows: &vertex_rows,
                 facts: &facts,
+                costs,
             })?,
         };
         let mut prepared = Self {
@@ -144,7 +166,9 @@ impl<C: Team> Prepared<C> {
             transform,
             null,
             preconditioning,
-            size: Size { rows: facts.rows, nonzeros },
+            nonzeros,
+            costs,
+            vertex_rows,
             notes: Arc::default(),
             facts,
             pattern,
@@ -178,7 +202,7 @@ impl<C: Team> Prepared<C> {
         let mut kept = std::mem::replace(&mut self.preconditioning, nothing);
         let mut done = match asked {
             _ if is_unlike || kept.defect.is_some() => Reuse::Rebuild,
-            Reuse::Auto => kept.upkeep.advice(auto::refresh_steps(&kept.current, self.size)),
+            Reuse::Auto => kept.upkeep.advice(refresh_steps(&kept.current, self.costs)),
             asked => asked,
         };
         let renew = |working: &mut Working<C>| {
@@ -206,13 +230,13 @@ impl<C: Team> Prepared<C> {
             .is_some_and(|ladder| std::mem::take(&mut ladder.is_trial))
             && let Some(complaint) = self.too_slow(LONG_RUN)
         {
-            _ = self.strengthen(exec, complaint, 0, &Unwatched);
+            _ = self.strengthen(exec, complaint, None, &Unwatched);
         }
     }
 
     fn too_slow(&self, steps_to_go: f64) -> Option<Complaint> {
         let Preconditioning { current, ladder, .. } = &self.preconditioning;
-        ladder.as_ref()?.at_stake(current, self.size, steps_to_go).map(Complaint::Slow)
+        ladder.as_ref()?.at_stake(current.kind(), steps_to_go).map(Complaint::Slow)
     }
 
     /// Whether a failure may be the preconditioner's fault rather than the matrix's.
@@ -235,33 +259,34 @@ impl<C: Team> Prepared<C> {
         }
     }
 
-    /// Answers a complaint made after `steps` steps. Returns whether the preconditioner changed.
+    /// Answers a complaint, made in a solve or outside one. Returns whether the preconditioner changed.
     /// After an error the solve can go on as it was.
     fn strengthen(
         &mut self,
         exec: Exec,
         complaint: Complaint,
-        steps: usize,
+        progress: Option<Progress>,
         monitor: &dyn Monitor,
     ) -> Result<bool, Error> {
         let Preconditioning { current, ladder, upkeep, history, .. } = &mut self.preconditioning;
-        let old = current.kind();
+        let (old, steps) = (current.kind(), progress.map_or(0, |progress| progress.steps));
         let stronger = self.transform.team().together(|| {
-            let rows = self.matrix.to_rows(exec)?;
+            let (rows, anchors) = (self.matrix.to_rows(exec)?, self.null.anchors().to_vec());
             let working = &mut Working {
-                level: Level {
-                    rows: &rows,
-                    diagonal: &self.diagonal,
-                    anchors: self.null.anchors(),
-                    monitor,
-                },
+                level: Level { rows: &rows, diagonal: &self.diagonal, anchors: &anchors, monitor },
                 product: &mut self.matrix,
                 penalty_rows: &self.transform.penalty_rows,
+                vertex_rows: &self.vertex_rows,
                 facts: &self.facts,
+                costs: self.costs,
             };
             match (complaint, &mut *ladder) {
                 (Complaint::Slow(at_stake), Some(ladder)) => {
-                    ladder.climb(exec, old, working, self.size, at_stake)
+                    let residual = progress.map(|progress| progress.residual);
+                    ladder.climb(
+                        Case { exec, working, null: &mut self.null, current, residual },
+                        at_stake,
+                    )
                 }
                 (Complaint::Slow(_), None) => Ok(None),
                 (Complaint::Misled, _) => AnyPreconditioner::new(exec, Kind::Jacobi, working),
@@ -342,26 +367,31 @@ impl<C: Team> Solvable<C> for Prepared<C> {
     fn first_review(&mut self, run: &Run) -> Option<usize> {
         let Preconditioning { current, defect, upkeep, reviews, .. } = &mut self.preconditioning;
         let patience =
-            upkeep.patience(run.first / run.target(), auto::refresh_steps(current, self.size));
-        *reviews = Reviews::new(run, patience);
+            upkeep.patience(run.first / run.target(), refresh_steps(current, self.costs));
+        *reviews = Reviews::new(run, current.kind(), patience);
         defect.is_none().then(|| reviews.next())
     }
 
-    fn review(&mut self, exec: Exec, Pause { run, ending, method, monitor }: Pause) -> Verdict {
+    fn review(
+        &mut self,
+        exec: Exec,
+        Pause { run, ending, residual, method, monitor }: Pause,
+    ) -> Verdict {
         let reviews = &mut self.preconditioning.reviews;
         let complaint = match ending {
             None if reviews.patience.take().is_some() => Some(Complaint::Stale),
             None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
             Some(ending) => self.suspect(ending),
         };
+        let progress = Progress { steps: run.iterations, residual };
         let changed =
-            complaint.map(|complaint| self.strengthen(exec, complaint, run.iterations, monitor));
+            complaint.map(|complaint| self.strengthen(exec, complaint, Some(progress), monitor));
         if let Some(Err(Error::Interrupted)) = changed {
             return Verdict::Interrupt;
         }
         if let Some(Ok(true)) = changed {
             method.retune(self.spectrum_scale());
-            self.preconditioning.reviews = Reviews::new(run, None);
+            self.preconditioning.reviews = Reviews::new(run, self.kind(), None);
             return Verdict::Restart { until: self.preconditioning.reviews.next() };
         }
         let Preconditioning { upkeep, reviews, .. } = &mut self.preconditioning;
@@ -374,6 +404,24 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         }
         Verdict::End(self.blame_rounding(ending))
     }
+}
+
+/// Where a solve stands.
+#[derive(Clone, Copy)]
+struct Progress<'a> {
+    steps: usize,
+    residual: &'a [f64],
+}
+
+/// What a refresh of a preconditioner costs, in its own steps.
+fn refresh_steps<C: Team>(current: &AnyPreconditioner<C>, costs: Costs) -> f64 {
+    let size = match current {
+        AnyPreconditioner::Cholesky(factor) => {
+            Some(FactorSize { entries: factor.entries() as f64, operations: factor.operations })
+        }
+        _ => None,
+    };
+    costs.refresh_steps(current.kind(), size)
 }
 
 /// The weights of `n` rows, if rows other than penalties differ so much that they are in other units.

@@ -1,6 +1,6 @@
 //! Watching a solve for signs that its preconditioner should be replaced.
 
-use super::auto::FIRST_REVIEW;
+use super::choices::Preconditioner as Kind;
 use crate::method::Run;
 
 /// Why a solve in progress wants another preconditioner.
@@ -21,6 +21,8 @@ pub(super) enum Complaint {
 pub(super) struct Reviews {
     /// The step at which the preconditioner in use took over.
     pub since: usize,
+    /// Its progress is first judged after this many steps, and again each time they have doubled.
+    first: usize,
     /// The step of the last review, and the least residual until then.
     step: usize,
     residual: f64,
@@ -29,8 +31,9 @@ pub(super) struct Reviews {
 }
 
 impl Reviews {
-    pub fn new(run: &Run, patience: Option<usize>) -> Self {
-        Self { since: run.iterations, step: run.iterations, residual: run.least, patience }
+    pub fn new(run: &Run, kind: Kind, patience: Option<usize>) -> Self {
+        let first = if kind == Kind::Amg { 12 } else { 25 };
+        Self { first, since: run.iterations, step: run.iterations, residual: run.least, patience }
     }
 
     pub fn record(&mut self, run: &Run) {
@@ -39,7 +42,7 @@ impl Reviews {
 
     /// The step of the next review.
     pub fn next(&self) -> usize {
-        self.patience.unwrap_or(self.since + FIRST_REVIEW.max(2 * (self.step - self.since)))
+        self.patience.unwrap_or(self.since + self.first.max(2 * (self.step - self.since)))
     }
 
     /// Extrapolates the progress since the last review, though to no more than a multiple of the

@@ -8,6 +8,7 @@ use super::request::Request;
 use crate::error::Error;
 use crate::kernel::{Exec, Workers, memory};
 use crate::matrix::analysis::Input;
+use crate::matrix::graph::{self, GraphKind};
 use crate::matrix::input::{AsMatrix, MatrixRef};
 use crate::observer::{Observer, unobserved};
 use crate::precond::amg::hierarchy::Hierarchy;
@@ -111,7 +112,7 @@ impl Solver {
 
     /// The stored entries of the matrix, in both triangles.
     pub fn nonzeros(&self) -> usize {
-        self.engine.prepared.size.nonzeros
+        self.engine.prepared.nonzeros
     }
 
     /// The threads that it may use. A small system uses one all the same.
@@ -138,6 +139,14 @@ impl Solver {
     /// The multigrid hierarchy, if that is the preconditioner in use.
     pub fn hierarchy(&self) -> Option<Hierarchy> {
         self.engine.prepared.preconditioning.current.hierarchy()
+    }
+
+    /// The kind of graph that the matrix has, as the automatic choice sees it. Finding it takes as
+    /// long as a few steps.
+    pub fn graph_kind(&mut self) -> Result<GraphKind, Error> {
+        self.on_threads(|exec, engine| {
+            Ok(graph::kind(&engine.prepared.matrix.to_rows(exec)?.local)?)
+        })
     }
 
     /// Changes the stopping rule for later solves; see [`Builder::rtol`].

@@ -54,6 +54,7 @@ pub(super) struct Pause<'a> {
     pub run: &'a Run<'a>,
     /// `None` if it can go on.
     pub ending: Option<Ending>,
+    pub residual: &'a [f64],
     pub method: &'a mut dyn Iteration,
     pub monitor: &'a dyn Monitor,
 }
@@ -234,10 +235,10 @@ impl<C: Team> Solve<'_, C> {
             });
             caller.route.reach(run.iterations);
             let monitor = &Mutex::<&mut dyn Observer>::new(&mut *caller.request.observer);
-            pause_at = match self
-                .system
-                .review(self.exec, Pause { run, ending, method: self.method, monitor })
-            {
+            pause_at = match self.system.review(
+                self.exec,
+                Pause { run, ending, residual: &self.v.r, method: self.method, monitor },
+            ) {
                 Verdict::GoOn { until } => until,
                 Verdict::Restart { until } => {
                     caller.route.change(self.system.parts().kind);

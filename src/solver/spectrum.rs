@@ -37,7 +37,7 @@ impl Solver {
             if let Some(bounds) = out_of_range(exec, prepared) {
                 return Ok(Some(in_callers_terms(bounds, prepared)));
             }
-            let mut outer = Vectors::new(prepared.size.rows)?;
+            let mut outer = Vectors::new(prepared.diagonal.len())?;
             let Some(mut spectrum) = direct(exec, prepared, &mut outer) else { return Ok(None) };
             if !spectrum.least.is_settled {
                 let inverse = Inverse::new(prepared, options, vectors)?;
@@ -139,7 +139,7 @@ impl<'a> Inverse<'a> {
         options: &Builder,
         v: &'a mut Vectors,
     ) -> Result<Self, Error> {
-        let n = prepared.size.rows;
+        let n = prepared.diagonal.len();
         // The first solve must resolve the random vector's part along one eigenvector, about 1/√n.
         let rtol = 10.0 * LOOSEST / (n.max(10_000) as f64).sqrt();
         let options = options.clone().method(Method::Cg).rtol(rtol).atol(0.0).project_rhs(true);

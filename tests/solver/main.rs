@@ -1,5 +1,6 @@
 //! The solver through its public API, judged by residuals and solutions computed independently.
 
+mod choices;
 mod ending;
 mod inputs;
 #[cfg(feature = "mpi")]

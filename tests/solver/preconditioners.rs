@@ -1,6 +1,6 @@
 //! Multigrid, incomplete Cholesky, the direct method and the automatic choice.
 
-use sqrtk::Preconditioner::{Amg, Auto, Cholesky, Ic, Jacobi};
+use sqrtk::Preconditioner::{Amg, Auto, Cholesky, Fsai, Ic, Jacobi};
 use sqrtk::{CsrMatrix, Method, Solver, gallery};
 
 use crate::support::*;
@@ -42,11 +42,11 @@ fn multigrid_takes_few_steps_on_diffusion_problems() {
         stretched(100),
     ];
     for (k, a) in problems.iter().enumerate() {
-        let (_, report) = solved(&Solver::builder(), a, &times(a, &noise(a.rows(), 1)));
-        assert!(
-            report.preconditioner() == Amg && report.iterations() <= 16,
-            "problem {k}: {report}"
-        );
+        let b = times(a, &noise(a.rows(), 1));
+        for options in [with(Amg), Solver::builder()] {
+            let (_, report) = solved(&options, a, &b);
+            assert!(report.iterations() <= 16, "problem {k}: {report}");
+        }
     }
 }
 
@@ -131,7 +131,7 @@ fn awkward_matrices_keep_a_small_hierarchy() {
 fn x_has_the_same_bits_on_any_number_of_threads() {
     for a in [grid(3, 52), shuffled(&gallery::neumann(3, 40).unwrap())] {
         let b = times(&a, &noise(a.rows(), 1));
-        for kind in [Jacobi, Ic, Amg] {
+        for kind in [Jacobi, Ic, Fsai, Amg] {
             let on = |threads| run(&with(kind).threads(threads).max_iterations(12), &a, &b).0;
             let first = on(1);
             assert!([2, 3, 8].into_iter().all(|threads| on(threads) == first), "{kind}");
@@ -178,7 +178,9 @@ fn auto_stays_with_jacobi_where_a_factor_would_fill_in() {
 
 #[test]
 fn auto_moves_on_when_progress_is_poor_and_repeats_exactly() {
-    let plate: CsrMatrix = &grid(2, 50) * &grid(2, 50);
+    // The signs hide that it is a plate, so Jacobi is tried first.
+    let (plate, signs): (CsrMatrix, _) = (&grid(2, 50) * &grid(2, 50), noise(2500, 2));
+    let plate = mapped(&plate, |i, j, value| value * signs[i].signum() * signs[j].signum());
     let b = noise(2500, 1);
     let (x, report) = solved(&Solver::builder(), &plate, &b);
     assert!(report.preconditioner() == Cholesky && mentions(&report, "auto moved"), "{report}");

@@ -6,7 +6,7 @@ pub(crate) use crate::team::{AnySolver, build, cases, is_alone, own_part};
 /// Every preconditioner that runs here: a complete factor needs one process.
 pub fn every() -> impl Iterator<Item = Preconditioner> {
     use Preconditioner::*;
-    [Auto, None, Jacobi, Ic, Amg].into_iter().chain(is_alone().then_some(Cholesky))
+    [Auto, None, Jacobi, Ic, Fsai, Amg].into_iter().chain(is_alone().then_some(Cholesky))
 }
 
 pub type Entry = (usize, usize, f64);

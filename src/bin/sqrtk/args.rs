@@ -12,7 +12,7 @@ pub const ITERATION_NAMES: &[&str] =
     &["steepest-descent", "fixed-step", "cg", "heavy-ball", "nesterov"];
 
 /// All but `auto`.
-pub const NAMED_PRECONDITIONERS: &[&str] = &["none", "jacobi", "ic", "amg", "cholesky"];
+pub const NAMED_PRECONDITIONERS: &[&str] = &["none", "jacobi", "ic", "fsai", "amg", "cholesky"];
 
 /// When to stop.
 #[derive(Clone, Copy, Debug, clap::Args)]
