@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Mutex;
 
 use crate::error::Error;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::observer::{Observer, Phase};
 
 pub(crate) trait Monitor: Sync {
@@ -18,7 +19,9 @@ pub(crate) trait Monitor: Sync {
 
 impl Monitor for Mutex<&mut dyn Observer> {
     fn poll(&self, phase: Phase, done: f64) -> ControlFlow<()> {
-        self.lock().map_or(ControlFlow::Break(()), |mut observer| observer.preparing(phase, done))
+        self.lock().map_or(ControlFlow::Break(()), |mut observer| {
+            with_callers_environment(|| observer.preparing(phase, done))
+        })
     }
 }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use mpi::traits::Communicator;
 
 use crate::error::Error;
+use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::random::Random;
 use crate::kernel::{Csr, memory};
 use crate::matrix::input::{Index, checked, offsets_from};
@@ -48,6 +49,7 @@ impl Matrix {
         columns: &[I],
         values: &[f64],
     ) -> Result<Self, Error> {
+        let _environment = FloatGuard::hold();
         let comm = Ranks::new(communicator);
         let rank = comm.rank();
         let invalid = |cause: String| Error::InvalidMatrix(format!("on rank {rank}, {cause}"));

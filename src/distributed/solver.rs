@@ -225,6 +225,11 @@ impl Solver {
         self.set_options(self.engine.options.clone().rtol(rtol).atol(atol))
     }
 
+    /// [`crate::Solver::set_max_iterations`]. Every rank must give the same value.
+    pub fn set_max_iterations(&mut self, limit: usize) -> Result<(), Error> {
+        self.set_options(self.engine.options.clone().max_iterations(limit))
+    }
+
     /// [`crate::Solver::set_eigenvalue_bounds`]. Every rank must give the same values.
     pub fn set_eigenvalue_bounds(&mut self, least: f64, greatest: f64) -> Result<(), Error> {
         self.set_options(self.engine.options.clone().eigenvalue_bounds(least, greatest))

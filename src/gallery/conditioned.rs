@@ -4,6 +4,7 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 use super::grid::Grid;
 use super::random_vector;
+use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::{Csr, Exec, memory};
 use crate::{CsrMatrix, Error};
 
@@ -50,6 +51,7 @@ impl Spread {
 /// # Ok::<(), sqrtk::Error>(())
 /// ```
 pub fn conditioned(n: usize, kappa: f64, spread: Spread) -> Result<CsrMatrix, Error> {
+    let _environment = FloatGuard::hold();
     check(n, kappa, spread)?;
     let angles = random_vector(n, 0)?;
     // Neighbours take theirs from opposite halves, so that no rotation meets two equal values.

@@ -231,6 +231,23 @@ mod tests {
     }
 
     #[test]
+    fn a_solve_shows_its_observer_the_callers_environment() {
+        let a = crate::gallery::poisson(2, 250).unwrap();
+        let (b, mut x, mut seen) = (vec![1.0; a.rows()], vec![0.0; a.rows()], Vec::new());
+        let mut observer = |_: &crate::Progress| {
+            seen.push(Environment::read());
+            std::ops::ControlFlow::Continue(())
+        };
+        TRAPPING.write();
+        let solver = crate::Solver::builder().threads(2).build(&a);
+        let report = solver.and_then(|mut s| s.solve_observed(&b, &mut x, &mut observer));
+        let after = Environment::read();
+        after.with_default_modes().write();
+        assert!(report.unwrap().converged());
+        assert!(after == TRAPPING && seen.len() > 2 && seen.iter().all(|&seen| seen == TRAPPING));
+    }
+
+    #[test]
     fn a_panic_in_a_callback_gives_the_environment_back() {
         TRAPPING.write();
         let fail = || with_callers_environment(|| std::panic::resume_unwind(Box::new(())));

@@ -12,6 +12,7 @@ use super::report::Report;
 use super::request::{OfColumn, Request};
 use super::solve::Solve;
 use crate::error::{Error, subject};
+use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::{Exec, vector};
 use crate::matrix::analysis::Input;
 use crate::method::{Iteration, Vectors};
@@ -45,8 +46,11 @@ impl<C: Team> Engine<C> {
 
     /// Changes options that set-up does not depend on.
     pub fn set_options(&mut self, options: Builder) -> Result<(), Error> {
+        let _environment = FloatGuard::hold();
         options.check()?;
-        if options.eigenvalue_bounds != self.options.eigenvalue_bounds {
+        if options.eigenvalue_bounds != self.options.eigenvalue_bounds
+            || options.max_iterations != self.options.max_iterations
+        {
             self.method = options.iteration();
             self.method.retune(self.prepared.spectrum_scale());
         }

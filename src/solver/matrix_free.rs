@@ -10,6 +10,7 @@ use super::request::Request;
 use super::serial::Solver;
 use super::solve::{Parts, Solvable, Solve};
 use crate::error::Error;
+use crate::kernel::float_environment::{FloatGuard, with_callers_environment};
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Workers};
 use crate::matrix::action::{Action, Diagonal};
@@ -78,6 +79,7 @@ impl Builder {
         n: usize,
         operator: impl LinearOperator + 'a,
     ) -> Result<MatrixFreeSolver<'a>, Error> {
+        let _environment = FloatGuard::hold();
         self.check()?;
         if !matches!(self.wanted(), Kind::Auto | Kind::None) {
             return Err(Error::InvalidOption(
@@ -222,7 +224,7 @@ struct Scaled<'a> {
 
 impl Action for Scaled<'_> {
     fn multiply(&mut self, exec: Exec, x: &[f64], y: &mut [f64]) {
-        self.operator.apply(x, y);
+        with_callers_environment(|| self.operator.apply(x, y));
         let scale = self.scale;
         if scale != 1.0 {
             vector::map(exec, y, move |y| scale * y);
@@ -247,7 +249,7 @@ impl Preconditioner for Inverse<'_> {
     fn apply(&mut self, exec: Exec, r: &[f64], _: f64) -> f64 {
         match &mut self.source {
             Source::Identity => return vector::dot(exec, r, r),
-            Source::Callers(inverse) => inverse.apply(r, &mut self.z),
+            Source::Callers(inverse) => with_callers_environment(|| inverse.apply(r, &mut self.z)),
             Source::Ours(solver) => solver.engine.apply_preconditioner(exec, r, &mut self.z),
         }
         self.scale * vector::dot(exec, r, &self.z)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::choices::{Method, Preconditioner, Reuse};
 use crate::error::Error;
 use crate::kernel::Threads;
+use crate::kernel::float_environment::FloatGuard;
 use crate::matrix::analysis::MatrixOptions;
 use crate::method::{
     ConjugateGradient, FixedStep, HeavyBall, Interval, Iteration, Nesterov, SteepestDescent, Tuned,
@@ -145,6 +146,7 @@ impl Builder {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
+        let _environment = FloatGuard::hold();
         for (name, value) in [("rtol", self.rtol), ("atol", self.atol)] {
             if !(value.is_finite() && value >= 0.0) {
                 let cause = format!("{name} is {value}; it must be finite and not negative");

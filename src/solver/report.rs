@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::choices::{Method, Preconditioner};
 use super::route::{Route, Stage};
+use crate::kernel::float_environment::FloatGuard;
 use crate::method::status::{Breakdown, Ending, Status};
 
 /// How a solve ended. Making one allocates nothing.
@@ -98,6 +99,7 @@ impl Report {
 
     /// What was chosen and why, what was adjusted, and why the run failed if it did.
     pub fn notes(&self) -> Vec<String> {
+        let _environment = FloatGuard::hold();
         let remarks = self.remarks;
         let others = [
             (remarks.dropped_guess, "the first guess was far worse than zero, and was dropped"),

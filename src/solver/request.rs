@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::operator::Stop;
 use crate::kernel::Exec;
+use crate::kernel::float_environment::with_callers_environment;
 use crate::matrix::transform::{Loaded, Transform};
 use crate::method::Watch;
 use crate::observer::{Observer, Phase, Progress};
@@ -44,7 +45,7 @@ impl<C: Team> Watch for Relay<'_, '_, C> {
     }
 
     fn estimating(&mut self) -> ControlFlow<()> {
-        let wish = self.request.observer.estimating();
+        let wish = with_callers_environment(|| self.request.observer.estimating());
         self.decide(wish)
     }
 
@@ -54,13 +55,8 @@ impl<C: Team> Watch for Relay<'_, '_, C> {
             self.transform.store(exec, b, self.loaded, y, x);
             &**x
         });
-        let wish = observer.observe(&Progress::scaled(
-            step,
-            residual,
-            self.loaded.scale,
-            self.reference,
-            iterate,
-        ));
+        let progress = Progress::scaled(step, residual, self.loaded.scale, self.reference, iterate);
+        let wish = with_callers_environment(|| observer.observe(&progress));
         self.decide(wish)
     }
 }

@@ -154,6 +154,11 @@ impl Solver {
         self.engine.set_options(self.engine.options.clone().rtol(rtol).atol(atol))
     }
 
+    /// Changes the [most steps](Builder::max_iterations) of later solves.
+    pub fn set_max_iterations(&mut self, limit: usize) -> Result<(), Error> {
+        self.engine.set_options(self.engine.options.clone().max_iterations(limit))
+    }
+
     /// Changes the [bounds](Builder::eigenvalue_bounds), which an update leaves as they were.
     pub fn set_eigenvalue_bounds(&mut self, least: f64, greatest: f64) -> Result<(), Error> {
         self.engine.set_options(self.engine.options.clone().eigenvalue_bounds(least, greatest))

@@ -20,6 +20,7 @@ use crate::io::petsc::input::integer_width;
 use crate::io::reader::Reader;
 use crate::io::source::{self, Source};
 use crate::io::text::Text;
+use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::{Threads, Workers};
 use crate::team::Team;
 use crate::team::mpi::Ranks;
@@ -55,6 +56,7 @@ pub fn read_system_with(
     path: impl AsRef<Path>,
     reader: &Reader,
 ) -> Result<System<Matrix>, Error> {
+    let _environment = FloatGuard::hold();
     let (comm, path) = (Ranks::new(communicator), path.as_ref());
     reading(&comm, path, reader.options.threads, |format, workers| match format {
         Some((file, Format::Market(header, bytes, lines))) if header.indices == 2 => {
