@@ -138,7 +138,9 @@ def promises(binary: str, keys: list[str]) -> dict[str, list[str]]:
             (folder / file).write_text(text)
         return {
             key: sorted(
-                set(flags(binary, key.split()[0]) if key[-3:] == " -h" else run(binary, folder, key))
+                set(
+                    flags(binary, key.split()[0]) if key[-3:] == " -h" else run(binary, folder, key)
+                )
             )
             for key in keys
         }

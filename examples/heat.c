@@ -41,6 +41,8 @@ int main(void) {
 
     check(sqrtk_options_create(&options));
     check(sqrtk_options_set_tolerance(options, 1e-10, 0));
+    /* Without this, a step that changes u by less than the tolerance would not be taken. */
+    check(sqrtk_options_set_reduce(options, 1e-3));
     for (int i = 0; i < N; i++) u[i] = sin((i + 1) * angle);
 
     for (int step = 0; step < STEPS; step++) {

@@ -34,6 +34,18 @@ module sqrtk
     real(c_double) :: relative_residual = 0
   end type
 
+  type, public :: sqrtk_stage
+    character(16) :: preconditioner
+    integer(c_int64_t) :: iterations
+    real(c_double) :: setup_seconds, seconds
+  end type
+
+  type, bind(c) :: c_stage
+    character(kind=c_char) :: preconditioner(16)
+    integer(c_int64_t) :: iterations
+    real(c_double) :: setup_seconds, seconds
+  end type
+
   ! Set the components that should differ from the defaults.
   type, public :: sqrtk_options
     character(32) :: method = "cg", preconditioner = "auto"
@@ -42,6 +54,8 @@ module sqrtk
     logical :: mirror = .false., project_rhs = .false.
     real(c_double), allocatable :: null_space(:, :)  ! one vector a column
     logical :: by_columns = .false.
+    real(c_double), allocatable :: reduce
+    integer :: remember = 0
   end type
 
   ! A matrix that is known only by its action. Extend it, and give it `apply`.
@@ -73,7 +87,8 @@ module sqrtk
     procedure, private :: create_i32, create_i64, update_i32, update_i64
     generic :: create => create_i32, create_i64
     generic :: update => update_i32, update_i64
-    procedure :: create_operator, solve, solve_from, precondition, set_tolerance, summary, destroy
+    procedure :: create_operator, solve, solve_from, solve_columns, solve_columns_from
+    procedure :: precondition, set_tolerance, summary, route, destroy
   end type
 
   abstract interface
@@ -119,6 +134,15 @@ module sqrtk
       real(c_double), intent(inout) :: x(*)
       type(sqrtk_report), intent(inout) :: report
     end function
+    integer(c_int) function column_runner(solver, n, count, b, x, reports, statuses) bind(c)
+      import
+      type(c_ptr), value :: solver
+      integer(c_int64_t), value :: n, count
+      real(c_double), intent(in) :: b(*)
+      real(c_double), intent(inout) :: x(*)
+      type(sqrtk_report), intent(inout) :: reports(*)
+      integer(c_int), intent(inout) :: statuses(*)
+    end function
     integer(c_int) function name_setter(options, name) bind(c)
       import
       type(c_ptr), value :: options
@@ -152,6 +176,8 @@ module sqrtk
   procedure(updater), bind(c, name="sqrtk_solver_update_i64") :: c_update_i64
   procedure(runner), bind(c, name="sqrtk_solver_solve") :: c_solve
   procedure(runner), bind(c, name="sqrtk_solver_solve_from") :: c_solve_from
+  procedure(column_runner), bind(c, name="sqrtk_solver_solve_columns") :: c_columns
+  procedure(column_runner), bind(c, name="sqrtk_solver_solve_columns_from") :: c_columns_from
   procedure(tolerance_setter), bind(c, name="sqrtk_solver_set_tolerance") :: c_solver_tolerance
   procedure(destroyer), bind(c, name="sqrtk_solver_destroy") :: c_destroy
   procedure(name_setter), bind(c, name="sqrtk_options_set_method") :: c_set_method
@@ -161,6 +187,7 @@ module sqrtk
   procedure(int_setter), bind(c, name="sqrtk_options_set_mirror") :: c_set_mirror
   procedure(int_setter), bind(c, name="sqrtk_options_set_project_rhs") :: c_set_project_rhs
   procedure(int_setter), bind(c, name="sqrtk_options_set_by_columns") :: c_set_by_columns
+  procedure(int_setter), bind(c, name="sqrtk_options_set_remember") :: c_set_remember
   procedure(text_getter), bind(c, name="sqrtk_last_message") :: c_last_message
   procedure(text_getter), bind(c, name="sqrtk_version") :: c_version
 
@@ -178,6 +205,17 @@ module sqrtk
       import
       type(c_ptr), value :: options
       integer(c_int64_t), value :: limit
+    end function
+    integer(c_int) function c_set_reduce(options, factor) bind(c, name="sqrtk_options_set_reduce")
+      import
+      type(c_ptr), value :: options
+      real(c_double), value :: factor
+    end function
+    integer(c_int64_t) function c_route(solver, room, stages) bind(c, name="sqrtk_solver_route")
+      import
+      type(c_ptr), value :: solver
+      integer(c_int64_t), value :: room
+      type(c_stage), intent(inout) :: stages(*)
     end function
     integer(c_int) function c_add_null_vector(options, n, vector) &
         bind(c, name="sqrtk_options_add_null_vector")
@@ -363,6 +401,8 @@ contains
     if (status == 0) status = c_set_mirror(to, merge(1_c_int, 0_c_int, from%mirror))
     if (status == 0) status = c_set_project_rhs(to, merge(1_c_int, 0_c_int, from%project_rhs))
     if (status == 0) status = c_set_by_columns(to, merge(1_c_int, 0_c_int, from%by_columns))
+    if (status == 0 .and. allocated(from%reduce)) status = c_set_reduce(to, from%reduce)
+    if (status == 0) status = c_set_remember(to, int(from%remember, c_int))
     if (.not. allocated(from%null_space)) return
     do j = lbound(from%null_space, 2), ubound(from%null_space, 2)
       if (status /= 0) return
@@ -411,6 +451,47 @@ contains
     if (present(report)) report = figures
   end subroutine
 
+  subroutine solve_columns(self, b, x, status, reports, statuses)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    type(sqrtk_report), allocatable, intent(out), optional :: reports(:)
+    integer, allocatable, intent(out), optional :: statuses(:)
+    call run_columns(self, c_columns, b, x, status, reports, statuses)
+  end subroutine
+
+  subroutine solve_columns_from(self, b, x, status, reports, statuses)
+    class(sqrtk_solver), intent(inout) :: self
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    type(sqrtk_report), allocatable, intent(out), optional :: reports(:)
+    integer, allocatable, intent(out), optional :: statuses(:)
+    call run_columns(self, c_columns_from, b, x, status, reports, statuses)
+  end subroutine
+
+  ! Every column of b is solved. An x with too few columns is passed as empty, and so refused.
+  subroutine run_columns(self, c_run, b, x, status, reports, statuses)
+    class(sqrtk_solver), intent(inout) :: self
+    procedure(column_runner) :: c_run
+    real(c_double), intent(in) :: b(:, :)
+    real(c_double), intent(inout) :: x(:, :)
+    integer, intent(out) :: status
+    type(sqrtk_report), allocatable, intent(out), optional :: reports(:)
+    integer, allocatable, intent(out), optional :: statuses(:)
+    type(sqrtk_report) :: figures(size(b, 2))
+    integer(c_int) :: each(size(b, 2))
+    integer(c_int64_t) :: n
+    n = min(size(b, 1, c_int64_t), size(x, 1, c_int64_t))
+    if (size(x, 2) < size(b, 2)) n = 0
+    status = c_run(self%handle, n, size(b, 2, c_int64_t), b(:n, :), &
+      x(:n, :min(size(x, 2), size(b, 2))), figures, each)
+    if (status < 0) each = int(status, c_int)
+    if (present(reports)) reports = figures
+    if (present(statuses)) statuses = each
+  end subroutine
+
   subroutine precondition(self, r, z, status)
     class(sqrtk_solver), intent(inout) :: self
     real(c_double), intent(in) :: r(:)
@@ -443,6 +524,22 @@ contains
     class(sqrtk_solver), intent(in) :: self
     character(:), allocatable :: text
     call copy_text(c_summary(self%handle), text)
+  end function
+
+  function route(self) result(stages)
+    class(sqrtk_solver), intent(in) :: self
+    type(sqrtk_stage), allocatable :: stages(:)
+    type(c_stage), allocatable :: found(:)
+    type(c_stage) :: none(0)
+    integer :: k
+    allocate (found(c_route(self%handle, 0_c_int64_t, none)))
+    allocate (stages(c_route(self%handle, size(found, kind=c_int64_t), found)))
+    do k = 1, size(stages)
+      associate (name => found(k)%preconditioner)
+        stages(k) = sqrtk_stage(transfer(merge(" ", name, name == c_null_char), repeat(" ", 16)), &
+          found(k)%iterations, found(k)%setup_seconds, found(k)%seconds)
+      end associate
+    end do
   end function
 
   function sqrtk_last_message() result(text)

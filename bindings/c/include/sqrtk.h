@@ -106,6 +106,28 @@ typedef struct sqrtk_options sqrtk_options;
 typedef struct sqrtk_solver sqrtk_solver;
 
 /**
+ * A part of a solve that ran with one preconditioner.
+ */
+typedef struct sqrtk_stage {
+  /**
+   * The preconditioner's name, ended by NULs.
+   */
+  char preconditioner[16];
+  /**
+   * The steps taken with it.
+   */
+  int64_t iterations;
+  /**
+   * The time spent on building it during the solve; 0 for the first stage.
+   */
+  double setup_seconds;
+  /**
+   * The time spent on its steps.
+   */
+  double seconds;
+} sqrtk_stage;
+
+/**
  * The caller's linear map. It overwrites all n values of y, and may write a NaN to end the solve
  * as SQRTK_STATUS_DIVERGED. It must return, without a `longjmp` or an exception.
  */
@@ -208,6 +230,19 @@ enum sqrtk_status sqrtk_options_set_tolerance(struct sqrtk_options *options,
                                               double atol);
 
 /**
+ * The residual must also fall to this share of the first guess's, as far as rounding allows. In a
+ * time loop, this keeps a field with a large offset from freezing. It is checked as the tolerance is.
+ */
+enum sqrtk_status sqrtk_options_set_reduce(struct sqrtk_options *options,
+                                           double factor);
+
+/**
+ * Keeps up to this many earlier solutions, and improves each first guess with them. The default
+ * is 0, and 8 is a good number.
+ */
+enum sqrtk_status sqrtk_options_set_remember(struct sqrtk_options *options, int solutions);
+
+/**
  * The most steps of one solve; 100000 by default.
  */
 enum sqrtk_status sqrtk_options_set_max_iterations(struct sqrtk_options *options, int64_t limit);
@@ -241,6 +276,24 @@ enum sqrtk_status sqrtk_options_set_project_rhs(struct sqrtk_options *options, i
 enum sqrtk_status sqrtk_options_add_null_vector(struct sqrtk_options *options,
                                                 int64_t n,
                                                 const double *vector);
+
+/**
+ * The number of stages of the last solve, which is above 1 if it changed its preconditioner on the
+ * way, and 0 before the first. Unless `stages` is NULL, it receives the first `room` of them.
+ */
+int64_t sqrtk_solver_route(struct sqrtk_solver *solver, int64_t room, struct sqrtk_stage *stages);
+
+/**
+ * One line of UTF-8 on the last solve, with what was chosen and why; "" before the first. The
+ * string lasts until this is called again on the solver, or the solver is destroyed.
+ */
+const char *sqrtk_solver_summary(struct sqrtk_solver *solver);
+
+/**
+ * One line of UTF-8 on the preconditioner in use, and on what the set-up chose and adjusted. The
+ * string lasts as that of `sqrtk_solver_summary` does.
+ */
+const char *sqrtk_solver_setup_summary(struct sqrtk_solver *solver);
 
 /**
  * Checks a symmetric n x n matrix in compressed rows, and builds its preconditioner. For
@@ -324,6 +377,11 @@ enum sqrtk_status sqrtk_solver_update_i64(struct sqrtk_solver *solver,
 enum sqrtk_status sqrtk_solver_set_tolerance(struct sqrtk_solver *solver, double rtol, double atol);
 
 /**
+ * Changes the most steps of later solves.
+ */
+enum sqrtk_status sqrtk_solver_set_max_iterations(struct sqrtk_solver *solver, int64_t limit);
+
+/**
  * Solves Ax = b from zero. b and x have n values each, and may be the same array. `report`,
  * unless NULL, is filled in whenever the status is not negative.
  */
@@ -343,24 +401,36 @@ enum sqrtk_status sqrtk_solver_solve_from(struct sqrtk_solver *solver,
                                           struct sqrtk_report *report);
 
 /**
+ * Solves for `count` right-hand sides from zero. They lie one after another in b, n values each,
+ * and so do their solutions in x. The status is that of the first that did not converge. Unless it
+ * is negative, `reports` and `statuses` receive one value for each; either may be NULL.
+ */
+enum sqrtk_status sqrtk_solver_solve_columns(struct sqrtk_solver *solver,
+                                             int64_t n,
+                                             int64_t count,
+                                             const double *b,
+                                             double *x,
+                                             struct sqrtk_report *reports,
+                                             int *statuses);
+
+/**
+ * `sqrtk_solver_solve_columns`, starting from the x given.
+ */
+enum sqrtk_status sqrtk_solver_solve_columns_from(struct sqrtk_solver *solver,
+                                                  int64_t n,
+                                                  int64_t count,
+                                                  const double *b,
+                                                  double *x,
+                                                  struct sqrtk_report *reports,
+                                                  int *statuses);
+
+/**
  * Applies the preconditioner once to r and gives z, for use in the caller's own iteration.
  */
 enum sqrtk_status sqrtk_solver_precondition(struct sqrtk_solver *solver,
                                             int64_t n,
                                             const double *r,
                                             double *z);
-
-/**
- * One line of UTF-8 on the last solve, with what was chosen and why; "" before the first. The
- * string lasts until this is called again on the solver, or the solver is destroyed.
- */
-const char *sqrtk_solver_summary(struct sqrtk_solver *solver);
-
-/**
- * One line of UTF-8 on the preconditioner in use, and on what the set-up chose and adjusted. The
- * string lasts as that of `sqrtk_solver_summary` does.
- */
-const char *sqrtk_solver_setup_summary(struct sqrtk_solver *solver);
 
 /**
  * The name of a status, such as "max_iterations", or "unknown". The string is never freed.

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use sqrtk::{Index, MatrixRef};
+use sqrtk::{Error, Index, MatrixRef};
 
 use crate::boundary::{array, base_of, count};
 use crate::status::Failure;
@@ -44,7 +44,7 @@ impl<I> RawArrays<I> {
 }
 
 impl<'a, I: Index> Arrays<'a, I> {
-    pub fn matrix(&self, by_columns: bool) -> Result<MatrixRef<'a>, Failure> {
+    pub fn matrix(&self, by_columns: bool) -> Result<MatrixRef<'a>, Error> {
         let rows = MatrixRef::from_csr_based(self.base, self.offsets, self.columns, self.values)?;
         Ok(if by_columns { rows.transposed() } else { rows })
     }

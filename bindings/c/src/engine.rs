@@ -1,6 +1,6 @@
 //! The three solvers of the library behind one handle.
 
-use sqrtk::{Index, Report, Reuse};
+use sqrtk::{Error, Index, Report, Reuse};
 
 use crate::arrays::Arrays;
 use crate::operator::Operator;
@@ -26,20 +26,21 @@ pub(crate) enum Start {
     Given,
 }
 
-/// Evaluates an expression that all three solvers understand.
-macro_rules! with_any {
-    ($engine:expr, |$solver:ident| $call:expr) => {
+/// Evaluates one call for a stored matrix, in one process or across ranks, and another for an
+/// operator.
+macro_rules! with_stored {
+    ($engine:expr, |$solver:ident| $stored:expr, |$operator:pat_param| $otherwise:expr) => {
         match $engine {
-            Engine::Matrix { solver: $solver, .. } => $call,
-            Engine::Operator(Operator { solver: $solver, .. }) => $call,
+            Engine::Matrix { solver: $solver, .. } => $stored,
             #[cfg(feature = "mpi")]
-            Engine::Ranks(Ranks { solver: $solver, .. }) => $call,
+            Engine::Ranks(Ranks { solver: $solver, .. }) => $stored,
+            Engine::Operator($operator) => $otherwise,
         }
     };
 }
 
-fn needs_a_matrix(call: &str) -> Failure {
-    Failure::argument(format!("{call} needs a solver that was created from a matrix"))
+fn needs_a_matrix(call: &str) -> Error {
+    Error::InvalidOption(format!("{call} needs a solver that was created from a matrix"))
 }
 
 impl Engine {
@@ -52,25 +53,39 @@ impl Engine {
         arguments
     }
 
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<Report, Failure> {
-        Ok(with_any!(self, |solver| match start {
-            Start::Zero => solver.solve(b, x),
-            Start::Given => solver.solve_from(b, x),
-        })?)
+    pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<Report, Error> {
+        match start {
+            Start::Zero => with_stored!(self, |s| s.solve(b, x), |o| o.solver.solve(b, x)),
+            Start::Given => {
+                with_stored!(self, |s| s.solve_from(b, x), |o| o.solver.solve_from(b, x))
+            }
+        }
+    }
+
+    pub fn solve_columns(
+        &mut self,
+        count: usize,
+        b: &[f64],
+        x: &mut [f64],
+        start: Start,
+    ) -> Result<Vec<Report>, Error> {
+        with_stored!(
+            self,
+            |solver| match start {
+                Start::Zero => solver.solve_columns(count, b, x),
+                Start::Given => solver.solve_columns_from(count, b, x),
+            },
+            |_| Err(needs_a_matrix("solve_columns"))
+        )
     }
 
     /// The preconditioner in use, and what set-up chose and adjusted.
     pub fn setup_summary(&self) -> String {
-        let (kind, hierarchy, notes) = match self {
-            Self::Matrix { solver, .. } => {
-                (solver.preconditioner(), solver.hierarchy(), solver.notes())
-            }
-            Self::Operator(_) => return "the caller's operator".into(),
-            #[cfg(feature = "mpi")]
-            Self::Ranks(Ranks { solver, .. }) => {
-                (solver.preconditioner(), solver.hierarchy(), solver.notes())
-            }
-        };
+        let (kind, hierarchy, notes) = with_stored!(
+            self,
+            |solver| (solver.preconditioner(), solver.hierarchy(), solver.notes()),
+            |_| return "the caller's operator".into()
+        );
         let levels = hierarchy.map(|hierarchy| {
             let (levels, complexity) = (hierarchy.levels().len(), hierarchy.operator_complexity());
             format!("{levels} levels, operator complexity {complexity:.2}")
@@ -79,37 +94,32 @@ impl Engine {
         parts.chain(notes.iter().cloned()).collect::<Vec<_>>().join("; ")
     }
 
-    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<(), Failure> {
-        match self {
-            Self::Matrix { solver, .. } => Ok(solver.set_tolerance(rtol, atol)?),
-            Self::Operator(operator) => operator.set_tolerance(rtol, atol),
-            #[cfg(feature = "mpi")]
-            Self::Ranks(_) => Err(in_one_process("set_tolerance")),
-        }
+    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<(), Error> {
+        with_stored!(self, |solver| solver.set_tolerance(rtol, atol), |operator| {
+            operator.change(|builder| builder.rtol(rtol).atol(atol))
+        })
     }
 
-    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<(), Failure> {
-        match self {
-            Self::Matrix { solver, .. } => Ok(solver.precondition(r, z)?),
-            Self::Operator(_) => Err(needs_a_matrix("precondition")),
-            #[cfg(feature = "mpi")]
-            Self::Ranks(_) => Err(in_one_process("precondition")),
-        }
+    pub fn set_max_iterations(&mut self, limit: usize) -> Result<(), Error> {
+        with_stored!(self, |solver| solver.set_max_iterations(limit), |operator| {
+            operator.change(|builder| builder.max_iterations(limit))
+        })
     }
 
-    pub fn update<I: Index>(&mut self, arrays: &Arrays<I>, reuse: Reuse) -> Result<Reuse, Failure> {
+    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<(), Error> {
+        with_stored!(self, |solver| solver.precondition(r, z), |_| Err(needs_a_matrix(
+            "precondition"
+        )))
+    }
+
+    pub fn update<I: Index>(&mut self, arrays: &Arrays<I>, reuse: Reuse) -> Result<Reuse, Error> {
         match self {
             Self::Matrix { solver, by_columns } => {
-                Ok(solver.update_with(&arrays.matrix(*by_columns)?, reuse)?)
+                solver.update_with(&arrays.matrix(*by_columns)?, reuse)
             }
             Self::Operator(_) => Err(needs_a_matrix("update")),
             #[cfg(feature = "mpi")]
-            Self::Ranks(_) => Err(in_one_process("update")),
+            Self::Ranks(ranks) => ranks.update(arrays, reuse),
         }
     }
-}
-
-#[cfg(feature = "mpi")]
-fn in_one_process(call: &str) -> Failure {
-    Failure::argument(format!("{call} does not run across ranks"))
 }

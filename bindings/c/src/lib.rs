@@ -17,7 +17,9 @@ mod operator;
 mod options;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod reports;
 mod solver;
+mod solves;
 mod status;
 
 use std::ffi::c_char;

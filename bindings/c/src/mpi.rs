@@ -10,7 +10,9 @@ use crate::boundary::{count, create_agreed};
 use crate::engine::Engine;
 use crate::options::Options;
 use crate::ranks::{Communicator, Ranks};
-use crate::solver::{self, Report, Solver};
+use crate::reports::{self, Report};
+use crate::solver::{self, Solver};
+use crate::solves;
 use crate::status::Status;
 
 /// Builds a solver from this rank's rows.
@@ -66,7 +68,7 @@ pub unsafe extern "C" fn sqrtk_mpi_solver_solve(
     report: *mut Report,
 ) -> Status {
     // SAFETY: the header's contract.
-    unsafe { solver::sqrtk_solver_solve(solver, rows, b, x, report) }
+    unsafe { solves::sqrtk_solver_solve(solver, rows, b, x, report) }
 }
 
 /// Solves from the x given.
@@ -79,12 +81,12 @@ pub unsafe extern "C" fn sqrtk_mpi_solver_solve_from(
     report: *mut Report,
 ) -> Status {
     // SAFETY: the header's contract.
-    unsafe { solver::sqrtk_solver_solve_from(solver, rows, b, x, report) }
+    unsafe { solves::sqrtk_solver_solve_from(solver, rows, b, x, report) }
 }
 
 /// One line on the last solve.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sqrtk_mpi_solver_summary(solver: *mut Solver) -> *const c_char {
     // SAFETY: the header's contract.
-    unsafe { solver::sqrtk_solver_summary(solver) }
+    unsafe { reports::sqrtk_solver_summary(solver) }
 }

@@ -2,9 +2,7 @@
 
 use std::ffi::c_void;
 
-use sqrtk::{Builder, LinearOperator, MatrixFreeSolver};
-
-use crate::status::Failure;
+use sqrtk::{Builder, Error, LinearOperator, MatrixFreeSolver};
 
 /// The caller's linear map. It overwrites all n values of y, and may write a NaN to end the solve
 /// as SQRTK_STATUS_DIVERGED. It must return, without a `longjmp` or an exception.
@@ -48,7 +46,7 @@ pub(crate) struct Operator {
 }
 
 impl Operator {
-    pub fn new(definition: Definition) -> Result<Self, Failure> {
+    pub fn new(definition: Definition) -> Result<Self, Error> {
         // C and Fortran functions count on their own thread: its stack, OpenMP and MPI.
         let builder = definition.builder.clone().threads(1);
         let mut solver = builder.build_matrix_free(definition.n, definition.apply)?;
@@ -58,9 +56,10 @@ impl Operator {
         Ok(Self { solver, definition })
     }
 
-    /// An operator has no set-up to lose.
-    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<(), Failure> {
-        let builder = self.definition.builder.clone().rtol(rtol).atol(atol);
+    /// Makes the solver anew with other options. It has no set-up to lose, only the solutions that
+    /// it may remember.
+    pub fn change(&mut self, change: impl FnOnce(Builder) -> Builder) -> Result<(), Error> {
+        let builder = change(self.definition.builder.clone());
         *self = Self::new(Definition { builder, ..self.definition })?;
         Ok(())
     }

@@ -85,6 +85,25 @@ pub unsafe extern "C" fn sqrtk_options_set_tolerance(
     unsafe { set(options, |builder| Ok(builder.rtol(rtol).atol(atol))) }
 }
 
+/// The residual must also fall to this share of the first guess's, as far as rounding allows. In a
+/// time loop, this keeps a field with a large offset from freezing. It is checked as the tolerance is.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_reduce(options: *mut Options, factor: f64) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.reduce(factor))) }
+}
+
+/// Keeps up to this many earlier solutions, and improves each first guess with them. The default
+/// is 0, and 8 is a good number.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_remember(
+    options: *mut Options,
+    solutions: c_int,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.remember(count("solutions", solutions.into())?))) }
+}
+
 /// The most steps of one solve; 100000 by default.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sqrtk_options_set_max_iterations(

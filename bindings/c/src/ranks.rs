@@ -6,16 +6,16 @@ use std::mem::ManuallyDrop;
 use sqrtk::distributed::mpi::collective::SystemOperation;
 use sqrtk::distributed::mpi::raw::FromRaw;
 use sqrtk::distributed::mpi::topology::SimpleCommunicator;
-use sqrtk::distributed::mpi::traits::CommunicatorCollectives;
+use sqrtk::distributed::mpi::traits::{Communicator as _, CommunicatorCollectives};
 use sqrtk::distributed::mpi::{environment, ffi};
 use sqrtk::distributed::{self, Matrix};
-use sqrtk::{Error, Index};
+use sqrtk::{Error, Index, Reuse};
 
 use crate::arrays::Arrays;
 use crate::options::Options;
 use crate::status::Failure;
 
-/// The caller's communicator, which stays the caller's to free.
+/// A communicator that dropping does not free, since it is usually the caller's.
 pub(crate) struct Communicator(ManuallyDrop<SimpleCommunicator>);
 
 fn refuse<T>(cause: &str) -> Result<T, Failure> {
@@ -90,6 +90,17 @@ impl Communicator {
 
 pub(crate) struct Ranks {
     pub solver: distributed::Solver,
+    /// Our own duplicate, for updates: the caller may have freed the original by then.
+    communicator: Communicator,
+}
+
+impl Drop for Ranks {
+    fn drop(&mut self) {
+        if !environment::is_finalized() {
+            // SAFETY: the duplicate is ours, and is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.communicator.0) }
+        }
+    }
 }
 
 impl Ranks {
@@ -102,7 +113,13 @@ impl Ranks {
         let by_rows = "across ranks a matrix is given by rows; leave the option by_columns off";
         communicator.agree(if options.by_columns { refuse(by_rows) } else { Ok(()) })?;
         let solver = options.builder.build_distributed(communicator.matrix(first_row, arrays)?)?;
-        Ok(Self { solver })
+        let communicator = Communicator(ManuallyDrop::new(communicator.0.duplicate()));
+        Ok(Self { solver, communicator })
+    }
+
+    pub fn update<I: Index>(&mut self, arrays: &Arrays<I>, reuse: Reuse) -> Result<Reuse, Error> {
+        let matrix = self.communicator.matrix(self.communicator.first_row(arrays), arrays)?;
+        self.solver.update_with(matrix, reuse)
     }
 
     /// [`Communicator::agree`] among the solver's ranks.

@@ -1,24 +1,24 @@
-//! The solver handle.
+//! The solver handle, and the calls that make and change it.
 
-use std::ffi::{CString, c_char, c_int, c_void};
+use std::ffi::{CString, c_int, c_void};
 
-use sqrtk::{FloatGuard, Index};
+use sqrtk::Index;
 
 use crate::arrays::RawArrays;
-use crate::boundary::{RawVectors, c_string, count, create, destroy, guard, object, store};
-use crate::engine::{Engine, Start};
+use crate::boundary::{count, create, destroy, guard, object, store};
+use crate::engine::Engine;
 use crate::operator::{Apply, Callback, Definition, Operator};
 use crate::options::Options;
 use crate::status::{Failure, Status};
 
 /// A matrix prepared for any number of solves. It keeps no pointer to the caller's arrays.
 pub struct Solver {
-    engine: Engine,
-    last: Option<sqrtk::Report>,
-    summary: CString,
-    setup_summary: CString,
+    pub(crate) engine: Engine,
+    pub(crate) last: Option<sqrtk::Report>,
+    pub(crate) summary: CString,
+    pub(crate) setup_summary: CString,
     /// Set during each call, and so left set by one that panics.
-    is_broken: bool,
+    pub(crate) is_broken: bool,
 }
 
 impl Solver {
@@ -48,22 +48,6 @@ const REUSES: [(Reuse, sqrtk::Reuse); 4] = [
     (Reuse::Refresh, sqrtk::Reuse::Refresh),
     (Reuse::Rebuild, sqrtk::Reuse::Rebuild),
 ];
-
-/// The figures of a solve that ran.
-#[repr(C)]
-pub struct Report {
-    /// Steps taken.
-    pub iterations: i64,
-    /// |b - Ax| / |b|, freshly computed from the x returned.
-    pub relative_residual: f64,
-}
-
-impl From<&sqrtk::Report> for Report {
-    fn from(report: &sqrtk::Report) -> Self {
-        let iterations = report.iterations().try_into().unwrap_or(i64::MAX);
-        Self { iterations, relative_residual: report.relative_residual() }
-    }
-}
 
 unsafe fn create_from<I: Index>(
     arrays: &RawArrays<I>,
@@ -99,7 +83,7 @@ unsafe fn update<I: Index>(
     }
 }
 
-unsafe fn with_solver(
+pub(crate) unsafe fn with_solver(
     solver: *mut Solver,
     body: impl FnOnce(&mut Solver) -> Result<(), Failure>,
 ) -> Status {
@@ -117,25 +101,6 @@ unsafe fn with_solver(
         solver.is_broken = false;
         outcome
     })
-}
-
-unsafe fn solve(
-    solver: *mut Solver,
-    vectors: &RawVectors,
-    start: Start,
-    report: *mut Report,
-) -> Status {
-    // SAFETY: the header's contract.
-    unsafe {
-        with_solver(solver, |Solver { engine, last, .. }| {
-            let (b, x) = engine.agree(vectors.checked())?;
-            let last = &*last.insert(engine.solve(&b, x, start)?);
-            if !report.is_null() {
-                store("report", report, last.into())?;
-            }
-            Failure::unless_converged(last)
-        })
-    }
 }
 
 /// Checks a symmetric n x n matrix in compressed rows, and builds its preconditioner. For
@@ -258,82 +223,19 @@ pub unsafe extern "C" fn sqrtk_solver_set_tolerance(
     atol: f64,
 ) -> Status {
     // SAFETY: the header's contract.
-    unsafe { with_solver(solver, |solver| solver.engine.set_tolerance(rtol, atol)) }
+    unsafe { with_solver(solver, |solver| Ok(solver.engine.set_tolerance(rtol, atol)?)) }
 }
 
-/// Solves Ax = b from zero. b and x have n values each, and may be the same array. `report`,
-/// unless NULL, is filled in whenever the status is not negative.
+/// Changes the most steps of later solves.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn sqrtk_solver_solve(
+pub unsafe extern "C" fn sqrtk_solver_set_max_iterations(
     solver: *mut Solver,
-    n: i64,
-    b: *const f64,
-    x: *mut f64,
-    report: *mut Report,
+    limit: i64,
 ) -> Status {
-    let vectors = RawVectors { names: ["b", "x"], length: n, input: b, output: x };
-    // SAFETY: the header's contract.
-    unsafe { solve(solver, &vectors, Start::Zero, report) }
-}
-
-/// `sqrtk_solver_solve`, starting from the x given.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn sqrtk_solver_solve_from(
-    solver: *mut Solver,
-    n: i64,
-    b: *const f64,
-    x: *mut f64,
-    report: *mut Report,
-) -> Status {
-    let vectors = RawVectors { names: ["b", "x"], length: n, input: b, output: x };
-    // SAFETY: the header's contract.
-    unsafe { solve(solver, &vectors, Start::Given, report) }
-}
-
-/// Applies the preconditioner once to r and gives z, for use in the caller's own iteration.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn sqrtk_solver_precondition(
-    solver: *mut Solver,
-    n: i64,
-    r: *const f64,
-    z: *mut f64,
-) -> Status {
-    let vectors = RawVectors { names: ["r", "z"], length: n, input: r, output: z };
     // SAFETY: the header's contract.
     unsafe {
         with_solver(solver, |Solver { engine, .. }| {
-            let (r, z) = engine.agree(vectors.checked())?;
-            engine.precondition(&r, z)
+            Ok(engine.set_max_iterations(engine.agree(count("limit", limit))?)?)
         })
-    }
-}
-
-/// One line of UTF-8 on the last solve, with what was chosen and why; "" before the first. The
-/// string lasts until this is called again on the solver, or the solver is destroyed.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn sqrtk_solver_summary(solver: *mut Solver) -> *const c_char {
-    let _environment = FloatGuard::hold();
-    // SAFETY: the header's contract.
-    match unsafe { object("solver", solver) } {
-        Ok(Solver { last: Some(last), summary, .. }) => {
-            *summary = c_string(&last.to_string());
-            summary.as_ptr()
-        }
-        _ => c"".as_ptr(),
-    }
-}
-
-/// One line of UTF-8 on the preconditioner in use, and on what the set-up chose and adjusted. The
-/// string lasts as that of `sqrtk_solver_summary` does.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn sqrtk_solver_setup_summary(solver: *mut Solver) -> *const c_char {
-    let _environment = FloatGuard::hold();
-    // SAFETY: the header's contract.
-    match unsafe { object("solver", solver) } {
-        Ok(Solver { engine, setup_summary, is_broken: false, .. }) => {
-            *setup_summary = c_string(&engine.setup_summary());
-            setup_summary.as_ptr()
-        }
-        _ => c"".as_ptr(),
     }
 }

@@ -252,6 +252,64 @@ static void operators(void) {
     sqrtk_options_destroy(o);
 }
 
+static void several_columns(void) {
+    double x[] = {0, 0, 0, 0, 0, 4, 8, 0, 0};
+    const double b[] = {0, 0, 0, 0, 0, 4, 8, 0, 0};
+    int statuses[3];
+    sqrtk_options *o;
+    sqrtk_report reports[3];
+    sqrtk_stage stages[2];
+    sqrtk_solver *s;
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_set_preconditioner(o, "jacobi"));
+    OK(create(VALUES, o, &s));
+    EXPECT(sqrtk_solver_route(s, 2, stages) == 0);
+    EXPECT(strstr(sqrtk_solver_setup_summary(s), "preconditioner jacobi") != NULL);
+    OK(sqrtk_solver_solve_columns(s, 3, 3, x, x, NULL, NULL));
+    EXPECT(is_near(x, 0, 0, 0) && is_near(x + 3, 1, 2, 3) && is_near(x + 6, 6, 4, 2));
+    EXPECT(sqrtk_solver_route(s, 2, NULL) == 1 && sqrtk_solver_route(s, 2, stages) == 1);
+    EXPECT(strcmp(stages[0].preconditioner, "jacobi") == 0 && stages[0].iterations == 3);
+
+    x[3] = 0;
+    OK(sqrtk_solver_set_max_iterations(s, 1));
+    FAILS(sqrtk_solver_solve_columns_from(s, 3, 3, b, x, reports, statuses), MAX_ITERATIONS,
+          "column 2");
+    EXPECT(statuses[0] == 0 && statuses[1] == SQRTK_STATUS_MAX_ITERATIONS && statuses[2] == 0);
+    EXPECT(reports[1].iterations == 1 && reports[2].iterations == 0);
+    FAILS(sqrtk_solver_solve_columns(s, -3, -3, b, x, NULL, NULL), INVALID_ARGUMENT, "n is -3");
+    FAILS(sqrtk_solver_solve_columns(s, 3, INT64_MAX, b, x, NULL, NULL), INVALID_ARGUMENT, "longer");
+    EXPECT(sqrtk_solver_solve_columns(s, 2, 3, b, x, NULL, NULL) == SQRTK_STATUS_INVALID_ARGUMENT);
+    OK(sqrtk_solver_solve_columns(s, 3, 0, NULL, NULL, NULL, NULL));
+    sqrtk_solver_destroy(s);
+    sqrtk_options_destroy(o);
+}
+
+static void time_loops(void) {
+    double x[] = {1 + 1e-10, 2, 3};
+    const double tripled[] = {0, 0, 12};
+    sqrtk_options *o;
+    sqrtk_report report;
+    sqrtk_solver *s;
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_set_reduce(o, 1e-3));
+    OK(create(VALUES, o, &s));
+    OK(sqrtk_solver_solve_from(s, 3, B, x, NULL));
+    EXPECT(fabs(x[0] - 1) < 1e-12);
+    sqrtk_solver_destroy(s);
+    OK(sqrtk_options_set_reduce(o, 2));
+    FAILS(create(VALUES, o, &s), INVALID_ARGUMENT, "reduce");
+
+    OK(sqrtk_options_set_reduce(o, 1));
+    FAILS(sqrtk_options_set_remember(o, -1), INVALID_ARGUMENT, "solutions is -1");
+    OK(sqrtk_options_set_remember(o, 4));
+    OK(create(VALUES, o, &s));
+    EXPECT(solves_to(s, 1));
+    OK(sqrtk_solver_solve(s, 3, tripled, x, &report));
+    EXPECT(report.iterations == 0 && is_near(x, 3, 6, 9));
+    sqrtk_solver_destroy(s);
+    sqrtk_options_destroy(o);
+}
+
 int main(void) {
     every_width_and_base();
     bad_matrices();
@@ -261,6 +319,8 @@ int main(void) {
     triangles_and_singular_matrices();
     compressed_columns();
     operators();
+    several_columns();
+    time_loops();
     EXPECT(strcmp(sqrtk_status_name(SQRTK_STATUS_PATTERN_CHANGED), "pattern_changed") == 0);
     EXPECT(strcmp(sqrtk_status_name(99), "unknown") == 0);
     return report_on("c");

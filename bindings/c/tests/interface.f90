@@ -43,7 +43,10 @@ program interface
   implicit none
   integer, parameter :: offsets(4) = [1, 3, 6, 8], columns(7) = [1, 2, 1, 2, 3, 2, 3]
   real(dp), parameter :: values(7) = [2, -1, -1, 2, -1, -1, 2], b(3) = [0, 0, 4]
-  real(dp) :: x(3), rows(2, 3) = 0
+  real(dp) :: x(3), rows(2, 3) = 0, block(4, 2) = 7
+  integer, allocatable :: statuses(:)
+  type(sqrtk_report), allocatable :: reports(:)
+  type(sqrtk_stage), allocatable :: stages(:)
   integer :: status, done, passed = 0
   type(sqrtk_solver) :: solver
   type(sqrtk_options) :: options
@@ -87,6 +90,26 @@ program interface
   call solver%create([1, 2, 4, 6], [1, 1, 2, 2, 3], real([1, 1, 2, 1, 1], dp), status, options)
   call solver%solve([2.0_dp, -1.0_dp, 0.0_dp], x, status)
   call expect(status == 0 .and. near(x, [1, 0, -1]), "a null vector")
+
+  call solver%create(offsets, columns, values, status, &
+    sqrtk_options(preconditioner="jacobi", max_iterations=1))
+  call solver%solve_columns(reshape([0 * b, b], [3, 2]), block, status, reports, statuses)
+  call expect(status == SQRTK_STATUS_MAX_ITERATIONS .and. all(statuses == [0, status]) .and. &
+    all(reports%iterations == [0, 1]) .and. near(block(:, 2), [0, 0, 2, 7]), "padded columns")
+  allocate (stages, source=solver%route())
+  call expect(size(stages) == 1 .and. stages(1)%preconditioner == "jacobi" .and. &
+    stages(1)%iterations == 1, "the route")
+  call solver%solve_columns_from(reshape([b, b], [3, 2]), block(:, :1), status)
+  call expect(status == SQRTK_STATUS_INVALID_ARGUMENT, "too few columns in x")
+
+  call solver%create(offsets, columns, values, status, sqrtk_options(reduce=1e-3_dp, remember=2))
+  x = [1, 2, 3] + 1e-10_dp
+  call solver%solve_from(b, x, status)
+  call expect(status == 0 .and. all(abs(x - [1, 2, 3]) < 1e-12), "a guess that must improve")
+  call solver%solve(2 * b, x, status, report)
+  call expect(near(x, [2, 4, 6]), "a remembered solution")
+  call solver%create(offsets, columns, values, status, sqrtk_options(remember=1000))
+  call expect(index(sqrtk_last_message(), "remember") > 0, "too long a memory")
 
   ! Row 1 is cleared to the identity and its column is not, so A and its transpose differ.
   call solver%create([1, 3, 5, 7], [1, 2, 2, 3, 2, 3], real([1, -1, 2, -1, -1, 2], dp), status, &

@@ -40,6 +40,21 @@ static void solve_on(MPI_Comm comm) {
     CHECK(report.iterations > 0 && (!rows || fabs(x - first) < 1e-7));
     CHECK(sqrtk_mpi_solver_solve_from(solver, rows, &b, &x, &report) == SQRTK_STATUS_OK);
     CHECK(report.iterations == 0 && strstr(sqrtk_mpi_solver_summary(solver), "converged"));
+
+    /* The calls of sqrtk.h: twice the matrix, and then a NaN on one rank. */
+    sqrtk_solver *same = sqrtk_mpi_solver_handle(solver);
+    int done;
+#define UPDATE(reuse) \
+    sqrtk_solver_update_i64(same, rows, 2 * rows, offsets, columns, values, 1, reuse, &done)
+    values[0] *= 2, values[1] *= 2;
+    CHECK(UPDATE(SQRTK_REUSE_REBUILD) == SQRTK_STATUS_OK && done == SQRTK_REUSE_REBUILD);
+    CHECK(UPDATE(rank == 1 ? 9 : 0) == SQRTK_STATUS_INVALID_ARGUMENT && says("reuse is 9"));
+    values[0] = rank == 1 ? NAN : values[0];
+    CHECK(UPDATE(SQRTK_REUSE_AUTO) == SQRTK_STATUS_NOT_FINITE);
+    CHECK(sqrtk_solver_solve(same, rows, &b, &x, NULL) == SQRTK_STATUS_OK);
+    CHECK(!rows || fabs(x - first / 2.0) < 1e-7);
+    CHECK(sqrtk_solver_precondition(same, rows, &b, rank ? &x : NULL) < 0 && says("z is a null"));
+
     b = rank == 1 ? NAN : b;
     CHECK(sqrtk_mpi_solver_solve(solver, rows, &b, &x, NULL) == SQRTK_STATUS_NOT_FINITE && says("row 2"));
     sqrtk_mpi_solver_destroy(solver);

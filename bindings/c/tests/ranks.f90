@@ -44,6 +44,24 @@ program ranks
   call solver%solve(b, x, status)
   call expect(status == 0 .and. all(abs(x - exact / 2) < 1e-7), "64-bit indices")
 
+  call solver%create(offsets, columns, values, status, sqrtk_options(preconditioner="jacobi"), comm)
+  call solver%update(offsets, columns, 4 * values, status, SQRTK_REUSE_REFRESH)
+  call solver%solve(b, x, status)
+  call expect(status == 0 .and. all(abs(x - exact / 4) < 1e-7), "an update")
+  call solver%precondition(exact, x, status)
+  call expect(status == 0 .and. all(abs(x - exact / 8) < 1e-7), "Jacobi's preconditioner")
+  call solver%update(offsets, merge(columns - 1, columns, rank == 2), values, status)
+  call expect(status == SQRTK_STATUS_PATTERN_CHANGED, "a new pattern on one rank")
+
+  ! tridiag(1, 2, 1) with ones in its corners has the null vector (1, -1, 1).
+  options = sqrtk_options(project_rhs=.true.)
+  options%null_space = reshape((-1.0_dp)**nint(exact), [size(exact), 1])
+  call solver%create(offsets, columns, merge(abs(values), 1.0_dp, columns == 2), status, options, &
+    comm)
+  call solver%solve(2 - exact + options%null_space(:, 1), x, status)
+  call expect(status == 0 .and. all(abs(x - (2 - exact)) < 1e-7), "a null vector")
+  options = sqrtk_options()
+
   ! Bad input on one rank ends all alike.
   call solver%solve(b, x(:min(size(x), 1)), status)
   call expect(index(sqrtk_last_message(), "length 1") > 0, "a short x")

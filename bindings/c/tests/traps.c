@@ -47,6 +47,11 @@ static int rounds_upward(void) {
     return one + tiny > one;
 }
 
+static void doubling(void *calls_in_ours, int64_t n, const double *v, double *w) {
+    *(int *)calls_in_ours += !rounds_upward();
+    for (int64_t i = 0; i < n; i++) w[i] = 2 * v[i];
+}
+
 int main(void) {
     const char *preconditioners[] = {"auto", "cholesky"};
     assemble();
@@ -62,5 +67,15 @@ int main(void) {
             EXPECT(memcmp(x, untrapped, sizeof x) == 0);
         }
     }
+
+    int calls_in_ours = 0;
+    sqrtk_solver *s;
+    OK(sqrtk_solver_create_operator(N, doubling, doubling, &calls_in_ours, NULL, &s));
+    feclearexcept(FE_ALL_EXCEPT);
+    OK(sqrtk_solver_solve(s, N, b, x, NULL));
+    /* The callback's own flag stays raised. */
+    EXPECT(fetestexcept(FE_ALL_EXCEPT) == FE_INEXACT);
+    EXPECT(calls_in_ours == 0 && x[0] == 0.5 && rounds_upward());
+    sqrtk_solver_destroy(s);
     return report_on("traps");
 }
