@@ -24,6 +24,9 @@ SHARED := libsqrtk.so.$(ABI)
 NAMING := -Wl,-soname,$(SHARED)
 endif
 
+CMAKEDIR := $(DESTDIR)$(LIBDIR)/cmake/sqrtk
+FILL_IN := sed $(foreach name,PREFIX LIBDIR INCLUDEDIR VERSION SHARED FEATURES,-e 's|@$(name)@|$($(name))|')
+
 .PHONY: all install uninstall header
 
 all:
@@ -32,18 +35,20 @@ all:
 
 # Root often has no cargo, so an install under sudo takes what `make` has built.
 install: $(if $(SUDO_USER),,all)
-	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig" "$(DESTDIR)$(INCLUDEDIR)"
+	install -d "$(DESTDIR)$(LIBDIR)/pkgconfig" "$(CMAKEDIR)" "$(DESTDIR)$(INCLUDEDIR)"
 	install -m 644 "$(BUILT)/libsqrtk_c.a" "$(DESTDIR)$(LIBDIR)/libsqrtk.a"
 	install -m 755 "$(BUILT)/libsqrtk_c.$(SUFFIX)" "$(DESTDIR)$(LIBDIR)/$(SHARED)"
 	ln -sf $(SHARED) "$(DESTDIR)$(LIBDIR)/libsqrtk.$(SUFFIX)"
-	install -m 644 include/sqrtk.h include/sqrtk.f90 \
+	install -m 644 include/sqrtk.h include/sqrtk.f90 include/sqrtk_eigen.hpp \
 		$(if $(findstring mpi,$(FEATURES)),include/sqrtk_mpi.h) "$(DESTDIR)$(INCLUDEDIR)"
-	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' \
-		-e 's|@VERSION@|$(VERSION)|' sqrtk.pc.in > "$(DESTDIR)$(LIBDIR)/pkgconfig/sqrtk.pc"
+	$(FILL_IN) sqrtk.pc.in > "$(DESTDIR)$(LIBDIR)/pkgconfig/sqrtk.pc"
+	$(FILL_IN) cmake/sqrtkConfig.cmake.in > "$(CMAKEDIR)/sqrtkConfig.cmake"
+	$(FILL_IN) cmake/sqrtkConfigVersion.cmake.in > "$(CMAKEDIR)/sqrtkConfigVersion.cmake"
 
 uninstall:
 	cd "$(DESTDIR)$(LIBDIR)" && rm -f libsqrtk.a libsqrtk.$(SUFFIX) $(SHARED) pkgconfig/sqrtk.pc
-	cd "$(DESTDIR)$(INCLUDEDIR)" && rm -f sqrtk.h sqrtk.f90 sqrtk_mpi.h
+	cd "$(DESTDIR)$(INCLUDEDIR)" && rm -f sqrtk.h sqrtk.f90 sqrtk_eigen.hpp sqrtk_mpi.h
+	rm -f "$(CMAKEDIR)/sqrtkConfig.cmake" "$(CMAKEDIR)/sqrtkConfigVersion.cmake"
 
 header:
 	$(CBINDGEN) --quiet --output include/sqrtk.h $(CBINDGEN_FLAGS)
