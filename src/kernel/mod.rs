@@ -4,6 +4,7 @@
 //! result has the same bits on any number of threads and on every SIMD path.
 
 mod cgroup;
+pub(crate) mod columns;
 mod csr;
 mod exec;
 pub(crate) mod float_environment;

@@ -126,10 +126,11 @@ impl<'a> Search<'a> {
         self.ends[self.ends.len() - 1] - self.ends[0]
     }
 
-    /// The separator of the level at which the ball holds this many rows.
+    /// The separator round a ball of this many rows, interpolated within the level that holds it.
     fn width_at(&self, volume: usize) -> f64 {
         let level = self.ends.partition_point(|&end| end < self.ends[0] + volume).max(1);
-        self.separators[(level - 1).min(self.separators.len() - 1)].max(1) as f64
+        let share = volume as f64 / (self.ends[level] - self.ends[0]) as f64;
+        self.separators[(level - 1).min(self.separators.len() - 1)].max(1) as f64 * share.powf(0.75)
     }
 
     /// Adds the factor of a component of `rows` rows, cut into pieces no larger than the ball.

@@ -43,16 +43,24 @@ fn is_vertex(a: &Csr, i: usize) -> Option<bool> {
     found
 }
 
-/// Whether most later rows that reach the first `end` columns sum to zero over them.
+/// Whether most later rows that reach the first `end` columns sum to zero over them, and not as a
+/// whole. In a vector field that is numbered by components, they would do both.
 fn holds_elsewhere(a: &Csr, end: usize) -> bool {
     let (mut agree, mut reach) = (0, 0);
     for i in (end..a.height()).step_by(a.height() / 256 + 1) {
-        let terms = a.entries(i).take_while(|entry| entry.0 < end).map(|entry| entry.1);
-        let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), v: f64| (sum + v, size + v.abs()));
+        let (columns, values) = a.row(i);
+        let (sum, size) = sum_and_size(&values[..columns.partition_point(|&j| (j as usize) < end)]);
         // A bubble can be orthogonal to the vertex functions, and then has only rounding there.
         if size > 1e-8 * a.entries(i).fold(0.0, |top, entry| entry.1.abs().max(top)) {
-            (agree, reach) = (agree + usize::from(sum.abs() < VANISHING * size), reach + 1);
+            let (whole, whole_size) = sum_and_size(a.row(i).1);
+            agree +=
+                usize::from(sum.abs() < VANISHING * size && whole.abs() > VANISHING * whole_size);
+            reach += 1;
         }
     }
     3 * agree > 2 * reach
+}
+
+fn sum_and_size(values: &[f64]) -> (f64, f64) {
+    values.iter().fold((0.0, 0.0), |(sum, size), value| (sum + value, size + value.abs()))
 }

@@ -8,6 +8,7 @@ mod cg;
 mod fixed_step;
 mod heavy_ball;
 pub(crate) mod lanczos;
+pub(crate) mod lockstep;
 mod nesterov;
 pub(crate) mod probe;
 mod run;
@@ -21,6 +22,8 @@ pub(crate) use fixed_step::FixedStep;
 pub(crate) use heavy_ball::HeavyBall;
 pub(crate) use nesterov::Nesterov;
 pub(crate) use run::{Goal, Run, Watch};
-pub(crate) use seams::{Iteration, Operator, Preconditioner, System, Vectors};
+pub(crate) use seams::{
+    ColumnsPreconditioner, Iteration, Operator, Preconditioner, System, Vectors,
+};
 pub(crate) use steepest_descent::SteepestDescent;
 pub(crate) use tuned::{Interval, Tuned};

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use super::lanczos::Ritz;
 use super::status::Breakdown;
+use crate::kernel::columns::Lanes;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Layout, OutOfMemory};
 
@@ -65,6 +66,17 @@ pub(crate) trait Preconditioner {
     fn subtract(&mut self, exec: Exec, r: &mut [f64], alpha: f64, q: &[f64]) -> (f64, Option<f64>) {
         (vector::subtract(exec, r, alpha, q), None)
     }
+
+    /// The same for several vectors at once, in one process, if it can do that.
+    fn for_columns(&mut self) -> Result<Option<Box<dyn ColumnsPreconditioner + '_>>, OutOfMemory> {
+        Ok(None)
+    }
+}
+
+/// An approximate inverse with room for several interleaved vectors.
+pub(crate) trait ColumnsPreconditioner {
+    /// z = M⁻¹r. Returns rᵀz of each column. `sizes` are roughly the norms of r.
+    fn apply(&mut self, exec: Exec, r: &[Lanes], sizes: Lanes, z: &mut [Lanes]) -> Lanes;
 }
 
 /// The right-hand side, the iterate, its residual, the direction, and A times the direction.

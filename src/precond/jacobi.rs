@@ -1,8 +1,9 @@
 //! Diagonal preconditioners. z is never stored: it is formed in the passes that touch r anyway.
 
+use crate::kernel::columns::{self, Lanes};
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, OutOfMemory};
-use crate::method::Preconditioner;
+use crate::method::{ColumnsPreconditioner, Preconditioner};
 
 #[derive(Debug)]
 pub(crate) enum Jacobi {
@@ -68,5 +69,29 @@ impl Preconditioner for Jacobi {
             Self::Varying(weights) => vector::subtract_weighted(exec, r, alpha, q, weights),
         };
         (rr, Some(rz))
+    }
+
+    fn for_columns(&mut self) -> Result<Option<Box<dyn ColumnsPreconditioner + '_>>, OutOfMemory> {
+        Ok(Some(Box::new(&*self)))
+    }
+}
+
+impl ColumnsPreconditioner for &Jacobi {
+    fn apply(&mut self, exec: Exec, r: &[Lanes], _: Lanes, z: &mut [Lanes]) -> Lanes {
+        exec.pass(
+            r.len(),
+            z,
+            #[inline(always)]
+            |rows, z: &mut [Lanes]| {
+                for (i, z) in rows.clone().zip(&mut *z) {
+                    let weight = match self {
+                        Jacobi::Uniform(weight) => *weight,
+                        Jacobi::Varying(weights) => weights[i],
+                    };
+                    *z = r[i].map(|r| weight * r);
+                }
+                columns::block_dots(&r[rows], z)
+            },
+        )
     }
 }

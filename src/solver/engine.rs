@@ -9,7 +9,7 @@ use super::memory::Memory;
 use super::options::Builder;
 use super::prepared::Prepared;
 use super::report::Report;
-use super::request::{OfColumn, Request};
+use super::request::Request;
 use super::solve::Solve;
 use crate::error::{Error, subject};
 use crate::kernel::float_environment::FloatGuard;
@@ -62,26 +62,6 @@ impl<C: Team> Engine<C> {
         let Self { options, prepared, method, vectors: v, memory } = self;
         Solve { exec, options, system: prepared, method: &mut **method, v, memory: memory.as_mut() }
             .run(request)
-    }
-
-    /// Solves for each of `columns` right-hand sides, which lie one after another in b and in x.
-    pub fn solve_columns(
-        &mut self,
-        exec: Exec,
-        columns: usize,
-        request: Request,
-    ) -> Result<Vec<Report>, Error> {
-        let Request { b, x, from_x, observer } = request;
-        let (transform, n) =
-            (&self.prepared.transform, self.prepared.transform.placement.partition().own_len());
-        transform.check_columns(columns, b, x, from_x)?;
-        let mut observer = OfColumn { observer, column: 0 };
-        let solve = |column: usize| {
-            observer.column = column;
-            let (b, x) = (&b[column * n..][..n], &mut x[column * n..][..n]);
-            self.solve(exec, Request { b, x, from_x, observer: &mut observer })
-        };
-        (0..columns).map(solve).collect()
     }
 
     pub fn update(

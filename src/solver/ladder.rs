@@ -36,6 +36,8 @@ pub(super) struct Ladder {
     tried: Vec<Kind>,
     /// Whether the one in use was chosen only because it is cheap to try.
     pub is_trial: bool,
+    /// Whether a solve has taken steps under review.
+    pub is_reviewed: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,7 +61,7 @@ pub(super) struct Case<'a, 'b, C> {
 impl Ladder {
     pub fn new(team: &impl Team, first: Kind, is_trial: bool, costs: Costs) -> Self {
         let factor = if team.is_alone() { Factor::Unknown } else { Factor::Known(f64::INFINITY) };
-        Self { costs, factor, tried: vec![first], is_trial }
+        Self { costs, factor, tried: vec![first], is_trial, is_reviewed: false }
     }
 
     /// The cost of `steps` more with the preconditioner in use, if that may justify another.
@@ -179,6 +181,8 @@ impl Ladder {
         if std::env::var("V").is_ok() {
             eprintln!("contest {} over {}: {:.3}", challenger.kind(), current.kind(), new / old);
         }
-        Ok(new > 1.05 * old)
+        // A change loses what CG has learnt so far, and a step up is dearer to undo.
+        let is_cheaper = self.costs.step(challenger.kind()) < self.costs.step(current.kind());
+        Ok(new > old * if is_cheaper { 1.05 } else { 1.2 })
     }
 }

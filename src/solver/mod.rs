@@ -7,6 +7,7 @@ mod any_preconditioner;
 mod auto;
 pub mod benchmark;
 pub(crate) mod choices;
+mod columns;
 mod costs;
 pub(crate) mod engine;
 mod ladder;

@@ -234,6 +234,19 @@ impl<C: Team> Prepared<C> {
         }
     }
 
+    /// Whether the automatic choice is a guess that no solve has tried yet.
+    pub fn is_on_trial(&self) -> bool {
+        self.preconditioning
+            .ladder
+            .as_ref()
+            .is_some_and(|ladder| ladder.is_trial && !ladder.is_reviewed)
+    }
+
+    /// Whether the choice is the caller's, or has been through a solve.
+    pub fn is_reviewed(&self) -> bool {
+        self.preconditioning.ladder.as_ref().is_none_or(|ladder| ladder.is_reviewed)
+    }
+
     fn too_slow(&self, steps_to_go: f64) -> Option<Complaint> {
         let Preconditioning { current, ladder, .. } = &self.preconditioning;
         ladder.as_ref()?.at_stake(current.kind(), steps_to_go).map(Complaint::Slow)
@@ -394,7 +407,8 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             self.preconditioning.reviews = Reviews::new(run, self.kind(), None);
             return Verdict::Restart { until: self.preconditioning.reviews.next() };
         }
-        let Preconditioning { upkeep, reviews, .. } = &mut self.preconditioning;
+        let Preconditioning { upkeep, reviews, ladder, .. } = &mut self.preconditioning;
+        ladder.iter_mut().for_each(|ladder| ladder.is_reviewed |= run.iterations > 0);
         let Some(ending) = ending else {
             reviews.record(run);
             return Verdict::GoOn { until: reviews.next() };

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::choices::{Method, Preconditioner};
 use super::route::{Route, Stage};
 use crate::kernel::float_environment::FloatGuard;
+use crate::method::lanczos::Ritz;
 use crate::method::status::{Breakdown, Ending, Status};
 
 /// How a solve ended. Making one allocates nothing.
@@ -28,6 +29,15 @@ pub struct Report {
 pub(crate) struct Estimates {
     pub condition: f64,
     pub error: f64,
+}
+
+impl Estimates {
+    /// ‖e‖²_A ≤ rᵀM⁻¹r/λ, and ‖x‖²_A is about the `energy` bᵀx. The last step multiplied the
+    /// residual by `fall`.
+    pub fn new(ritz: Ritz, fall: f64, energy: f64) -> Self {
+        let error = (ritz.last_rz * fall.powi(2) / ritz.least / energy).sqrt();
+        Self { condition: (ritz.greatest / ritz.least).max(1.0), error }
+    }
 }
 
 /// The notes of one solve, as data until someone asks for them.

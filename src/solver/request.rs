@@ -7,7 +7,7 @@ use crate::kernel::Exec;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::matrix::transform::{Loaded, Transform};
 use crate::method::Watch;
-use crate::observer::{Observer, Phase, Progress};
+use crate::observer::{Observer, Progress};
 use crate::team::Team;
 
 /// What the caller gives to a solve.
@@ -58,29 +58,5 @@ impl<C: Team> Watch for Relay<'_, '_, C> {
         let progress = Progress::scaled(step, residual, self.loaded.scale, self.reference, iterate);
         let wish = with_callers_environment(|| observer.observe(&progress));
         self.decide(wish)
-    }
-}
-
-/// Tells an observer which right-hand side it is seeing.
-pub(super) struct OfColumn<'a> {
-    pub observer: &'a mut dyn Observer,
-    pub column: usize,
-}
-
-impl Observer for OfColumn<'_> {
-    fn observe(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
-        self.observer.observe(&Progress { column: self.column, ..*progress })
-    }
-
-    fn wants_iterate(&self) -> bool {
-        self.observer.wants_iterate()
-    }
-
-    fn estimating(&mut self) -> ControlFlow<()> {
-        self.observer.estimating()
-    }
-
-    fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
-        self.observer.preparing(phase, done)
     }
 }

@@ -58,6 +58,12 @@ impl Route {
             (preconditioner, last.setup_seconds + setup_seconds);
     }
 
+    /// Adds steps that came before to the first stage.
+    pub fn prepend(&mut self, steps: usize, seconds: f64) {
+        self.stages[0].iterations += steps;
+        self.stages[0].seconds += seconds;
+    }
+
     fn lap(&mut self) -> f64 {
         let start = std::mem::replace(&mut self.clock, Instant::now());
         (self.clock - start).as_secs_f64()

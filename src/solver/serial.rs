@@ -186,7 +186,8 @@ impl Solver {
     }
 
     /// Solves for `columns` right-hand sides from zero, each with a report of its own. They lie
-    /// one after another in b, and so do their solutions in x.
+    /// one after another in b, and so do their solutions in x. Up to eight share each pass over
+    /// the matrix and the preconditioner, which takes memory for 32 more vectors during the call.
     pub fn solve_columns(
         &mut self,
         columns: usize,

@@ -283,11 +283,12 @@ impl<C: Team> Solve<'_, C> {
         let (exec, Caller { request: Request { b, x, .. }, loaded, limits, mut route, .. }) =
             (self.exec, caller);
         let Parts { transform, null, kind, notes, .. } = self.system.parts();
-        // ‖e‖²_A ≤ rᵀM⁻¹r/λ, and ‖x‖²_A ≈ bᵀx.
         let estimates = self.method.ritz().map(|ritz| {
-            let rz = ritz.last_rz * (run.residual / run.previous).powi(2);
-            let error = (rz / ritz.least / transform.team().dot(exec, &self.v.b, &self.v.x)).sqrt();
-            Estimates { condition: (ritz.greatest / ritz.least).max(1.0), error }
+            Estimates::new(
+                ritz,
+                run.residual / run.previous,
+                transform.team().dot(exec, &self.v.b, &self.v.x),
+            )
         });
         null.project(exec, &mut self.v.x);
         transform.store(exec, b, &loaded, &self.v.x, x);

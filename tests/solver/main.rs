@@ -1,6 +1,7 @@
 //! The solver through its public API, judged by residuals and solutions computed independently.
 
 mod choices;
+mod columns;
 mod ending;
 mod inputs;
 #[cfg(feature = "mpi")]

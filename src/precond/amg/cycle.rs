@@ -21,23 +21,23 @@ use crate::team::rows::Rows;
 /// Deeper ones would be visited so often that their serial work would show.
 const TWICE: std::ops::RangeInclusive<usize> = 2..=4;
 
-struct Level<C, T> {
-    a: Product<C, T>,
+pub(super) struct Level<C, T> {
+    pub a: Product<C, T>,
     /// Over all ranks, so that they all take the same path.
     size: LevelSize,
-    inverse: Buffer<T>,
+    pub inverse: Buffer<T>,
     b: Buffer<T>,
     x: Buffer<T>,
     spare: Buffer<T>,
 }
 
 pub(super) struct Cycle<C, T> {
-    levels: Vec<Level<C, T>>,
+    pub levels: Vec<Level<C, T>>,
     /// Between each level and the next.
     pub transfers: Vec<TransferProducts<C, T>>,
-    coarsest: Option<Cholesky>,
+    pub coarsest: Option<Cholesky>,
     /// The levels hold this multiple of their matrices.
-    scale: f64,
+    pub scale: f64,
     /// z is this multiple of the finest x.
     factor: f64,
 }
@@ -142,8 +142,16 @@ impl<C: Team, T: Real> Cycle<C, T> {
         self.visit(exec, 0) * self.factor / unit
     }
 
+    pub fn is_visited_twice(&self, depth: usize) -> bool {
+        let entries = |depth: usize| self.levels[depth].size.nonzeros;
+        TWICE.contains(&depth)
+            && depth + 1 < self.levels.len()
+            && 3 * entries(depth) <= entries(depth - 1)
+    }
+
     /// Improves a level's x, which has had its first sweep. Returns bᵀx on the finest level.
     fn visit(&mut self, exec: Exec, depth: usize) -> f64 {
+        let twice = self.is_visited_twice(depth + 1);
         let (level, below) = self.levels[depth..].split_first_mut().expect("the level exists");
         if below.is_empty()
             && let Some(factor) = &mut self.coarsest
@@ -157,11 +165,7 @@ impl<C: Team, T: Real> Cycle<C, T> {
         }
         let [first, second] = smoother::weights();
         level.sweep(exec, second, false);
-        let is_above_last = below.len() == 1;
         if let Some(next) = below.first_mut() {
-            let twice = TWICE.contains(&(depth + 1))
-                && !is_above_last
-                && 3 * next.size.nonzeros <= level.size.nonzeros;
             level.a.residual(exec, &level.b, &level.x, &mut level.spare);
             self.transfers[depth].r.multiply(exec, &level.spare, &mut next.b);
             let Level { a, inverse, b, x, .. } = next;

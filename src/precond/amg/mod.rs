@@ -4,6 +4,7 @@
 //! method that stays in `f64`, so its precision never limits that of x.
 
 mod aggregation;
+mod columns;
 mod cycle;
 pub(crate) mod descent;
 mod equilibration;
@@ -16,15 +17,16 @@ mod smoother;
 mod strength;
 mod transfer;
 
+use self::columns::ColumnsCycle;
 use self::cycle::{AnyCycle, Cycle};
 use self::descent::{Level, Levels};
 use self::equilibration::Equilibration;
 use self::hierarchy::Hierarchy;
 use self::refresh::Refresher;
 use crate::error::Error;
-use crate::kernel::Exec;
 use crate::kernel::vector::Lazy;
-use crate::method::Preconditioner;
+use crate::kernel::{Exec, OutOfMemory};
+use crate::method::{ColumnsPreconditioner, Preconditioner};
 use crate::team::Team;
 use crate::team::product::Product;
 
@@ -128,5 +130,13 @@ impl<C: Team> Preconditioner for Amg<C> {
 
     fn z<'a>(&'a self, r: &'a [f64]) -> Lazy<'a> {
         self.equilibration.as_ref().map_or_else(|| self.cycle.z(r), Equilibration::z)
+    }
+
+    fn for_columns(&mut self) -> Result<Option<Box<dyn ColumnsPreconditioner + '_>>, OutOfMemory> {
+        Ok(match &mut self.cycle {
+            _ if self.equilibration.is_some() => None,
+            AnyCycle::Single(cycle) => Some(Box::new(ColumnsCycle::new(cycle)?)),
+            AnyCycle::Double(cycle) => Some(Box::new(ColumnsCycle::new(cycle)?)),
+        })
     }
 }
