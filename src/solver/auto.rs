@@ -68,15 +68,6 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         } else {
             CHEAP_FACTOR * costs.step(Kind::Jacobi)
         };
-        if std::env::var("V").is_ok() {
-            let s = graph::factor_size(a, |_| false)?.unwrap();
-            eprintln!(
-                "{s:.1?} direct {:.0} rival {:.0} {:?}",
-                costs.direct(s) / costs.step(Kind::Jacobi),
-                rival / costs.step(Kind::Jacobi),
-                graph::kind(a)?
-            );
-        }
         if graph::factor_size(a, |size| costs.direct(size) > rival)?.is_some() {
             return firm(
                 Kind::Cholesky,

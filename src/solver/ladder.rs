@@ -178,9 +178,6 @@ impl Ladder {
             rows.team.dot(*exec, &v.x, residual)
         };
         let (new, old) = (gain(challenger), gain(current));
-        if std::env::var("V").is_ok() {
-            eprintln!("contest {} over {}: {:.3}", challenger.kind(), current.kind(), new / old);
-        }
         // A change loses what CG has learnt so far, and a step up is dearer to undo.
         let is_cheaper = self.costs.step(challenger.kind()) < self.costs.step(current.kind());
         Ok(new > old * if is_cheaper { 1.05 } else { 1.2 })
