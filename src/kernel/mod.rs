@@ -1,11 +1,13 @@
 //! Matrix layouts, SIMD products, fused vector passes, reductions and threads.
 //!
 //! Work is cut by size and summed in a fixed order, and no multiply is fused with an add, so every
-//! result has the same bits on any number of threads and on every SIMD path.
+//! result has the same bits on any number of threads and on every SIMD path. The exception is
+//! [`dense`], which fuses where it can: its bits depend on the path, though not on the threads.
 
 mod cgroup;
 pub(crate) mod columns;
 mod csr;
+pub(crate) mod dense;
 mod exec;
 pub(crate) mod float_environment;
 mod layout;

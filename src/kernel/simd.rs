@@ -6,7 +6,7 @@
 pub(crate) const LANES: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Level {
+pub(super) enum Level {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Avx2,
@@ -24,7 +24,8 @@ impl Simd {
         #[cfg(target_arch = "x86_64")]
         let wide = {
             use std::arch::is_x86_feature_detected as has;
-            let avx2 = has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt");
+            let avx2 =
+                has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("popcnt");
             let avx512 =
                 avx2 && has!("avx512f") && has!("avx512vl") && has!("avx512dq") && has!("avx512bw");
             [avx2.then_some(Level::Avx2), avx512.then_some(Level::Avx512)]
@@ -46,6 +47,10 @@ impl Simd {
             return Self(Level::Avx2);
         }
         self
+    }
+
+    pub(super) fn level(self) -> Level {
+        self.0
     }
 
     pub fn name(self) -> &'static str {
@@ -75,14 +80,14 @@ impl Simd {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
+pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,bmi1,bmi2,popcnt,avx512f,avx512vl,avx512dq,avx512bw")]
-fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt,avx512f,avx512vl,avx512dq,avx512bw")]
+pub(super) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
