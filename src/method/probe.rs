@@ -56,17 +56,8 @@ impl Probe {
         r.fill_with(|| random.signed());
     }
 
-    /// Starts from r, and goes on until `is_enough` or the most steps. Overwrites r, p and q.
-    pub fn run(
-        &mut self,
-        system: &mut System,
-        v: &mut Vectors,
-        is_enough: &dyn Fn(&Findings) -> bool,
-    ) -> Result<Findings<'_>, Breakdown> {
-        self.run_until(system, v, is_enough, &mut || false)
-    }
-
-    /// [`run`](Self::run), which also ends after any step at which it `must_stop`.
+    /// Starts from r, and goes on until `is_enough`, the most steps, or a step after which it
+    /// `must_stop`. Overwrites r, p and q.
     pub fn run_until(
         &mut self,
         system: &mut System,

@@ -42,7 +42,7 @@ pub fn eigenvalues(matrix: &(impl AsMatrix + ?Sized)) -> Result<Spectrum, Error>
         };
         let mut shifted = Shifted { layout: Layout::scaled(exec, a, scale)?, shift };
         let (mut probe, mut v) = (probe_for(a), Vectors::new(a.height())?);
-        let found = explore(exec, &mut probe, &mut shifted, &mut v, &is_enough);
+        let found = explore(exec, &mut probe, &mut shifted, &mut v, &is_enough, &mut || false);
         Ok(found.map_or(ZERO, |found| ends(&found)).divided(scale))
     })
 }
@@ -67,7 +67,7 @@ pub fn singular_values(matrix: &(impl AsMatrix + ?Sized)) -> Result<Spectrum, Er
             Estimate::greatest(found).is_settled && (is_lost || Estimate::least(found).is_settled)
         };
         let (mut probe, mut v) = (probe_for(a), Vectors::new(tall.width())?);
-        let found = explore(exec, &mut probe, &mut gram, &mut v, &is_enough);
+        let found = explore(exec, &mut probe, &mut gram, &mut v, &is_enough, &mut || false);
         let squares = found.map(|found| Spectrum::of(&found));
         let Spectrum { mut least, greatest, nullity } = squares.unwrap_or_else(|_| {
             // A direction of no curvature is a null vector.

@@ -123,7 +123,9 @@ pub(crate) fn explore<'p>(
     operator: &mut dyn Operator,
     v: &mut Vectors,
     is_enough: &dyn Fn(&Findings) -> bool,
+    must_stop: &mut dyn FnMut() -> bool,
 ) -> Result<Findings<'p>, Breakdown> {
     Probe::randomise(&mut v.r, 0);
-    probe.run(&mut System::new(exec, operator, &mut { Jacobi::IDENTITY }), v, is_enough)
+    let mut identity = Jacobi::IDENTITY;
+    probe.run_until(&mut System::new(exec, operator, &mut identity), v, is_enough, must_stop)
 }

@@ -138,3 +138,33 @@ fn one_thread_is_one_even_where_no_solver_runs() {
     let report = Ran::from(child.wait_with_output().unwrap()).exited(0).json();
     assert!((number(&report["condition_estimate"]) / 3.0 - 1.0).abs() < 0.04, "{report}");
 }
+
+#[test]
+fn without_the_spectrum_the_structure_and_the_fields_are_the_same() {
+    let folder = Folder::with_matrix(&gallery::poisson(2, 30).unwrap());
+    let run = |options: &str| folder.run(&format!("inspect a.mtx {options}")).exited(0);
+    let (whole, part) = (run("--json").json(), run("--json --no-spectrum").json());
+    assert!(whole.as_object().unwrap().keys().eq(part.as_object().unwrap().keys()));
+    assert!(whole["status"] == "complete" && part["status"] == "structure_only");
+    assert!(part["bandwidth"] == 30 && part["definiteness"] == "unknown", "{part}");
+    assert!(part["auto"].is_null() && part["condition_estimate"].is_null(), "{part}");
+    assert_eq!(run("--json --settle").json(), whole);
+
+    let text = run("--no-spectrum").stdout;
+    let (structure, last) = text.trim_end().rsplit_once('\n').unwrap();
+    assert!(run("").stdout.starts_with(structure) && last.contains("skipped"), "{text}");
+    folder.refuses("inspect a.mtx --no-spectrum --precond ic", &["--no-spectrum"]);
+}
+
+#[test]
+fn a_large_matrix_with_a_null_vector_that_the_solver_does_not_know() {
+    // So large that the part of a random b along one vector is under a hundredth.
+    let (free, scales) =
+        (gallery::neumann(2, 120).unwrap(), gallery::random_vector(14_400, 3).unwrap());
+    let scaled =
+        entries(&free).map(|(i, j, a)| (i, j, a * ((2.0 + scales[i]) * (2.0 + scales[j]))));
+    let folder = Folder::with_matrix(&matrix(14_400, scaled));
+    let report = folder.run("inspect a.mtx --json").exited(0).json();
+    assert_eq!(report["definiteness"], "positive_semidefinite", "{report}");
+    assert!(report["condition_estimate"].is_null() && report["predicted"].is_null(), "{report}");
+}

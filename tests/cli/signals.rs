@@ -1,6 +1,6 @@
 //! Ctrl-C at each stage of a run.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -101,4 +101,21 @@ fn a_file_that_is_half_written_is_removed() {
     wait_until(&mut child, |_| folder.snapshot().iter().any(is_partial));
     interrupt(child).exited(1);
     assert!(folder.snapshot() == before);
+}
+
+#[test]
+fn an_inspection_prints_what_it_knows() {
+    // With κ near 1e10, Lanczos takes all the steps that it may.
+    let folder = Folder::with_matrix(&poisson(1, 200_000).unwrap());
+    let arguments = "inspect a.mtx --settle --precond none";
+    let mut child = folder.command(arguments).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.starts_with("symmetry")));
+    interrupt(child).exited(1);
+    assert!(lines.last().unwrap().contains("interrupted"));
+
+    let mut child = folder.command(&format!("{arguments} --json --plot a.svg")).spawn().unwrap();
+    wait_until(&mut child, |_| folder.path("a.svg").exists());
+    let report = interrupt(child).exited(1).json();
+    assert!(report["status"] == "interrupted" && report["n"] == 200_000, "{report}");
 }

@@ -136,10 +136,18 @@ fn the_history_has_a_line_for_the_start_and_for_each_iteration() {
     let folder = Folder::with_matrix(&poisson(2, 20).unwrap());
     let report = folder.solve("--rhs ones --precond none --history h.csv", 0);
     assert!(folder.text("h.csv").starts_with("iteration,residual,relative_residual\n0,2e1,1e0\n"));
-    let history = folder.columns("h.csv");
+    let history = folder.text("h.csv");
+    let field = |k: usize| -> Vec<f64> {
+        history
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').nth(k).unwrap().parse().unwrap())
+            .collect()
+    };
     let steps = 0..=report["iterations"].as_u64().unwrap();
-    assert_eq!(history.column(0), steps.map(|k| k as f64).collect::<Vec<_>>());
-    let (last, earlier) = history.column(2).split_last().unwrap();
+    assert_eq!(field(0), steps.map(|k| k as f64).collect::<Vec<_>>());
+    let residuals = field(2);
+    let (last, earlier) = residuals.split_last().unwrap();
     assert!(*last <= 1e-8 && earlier.iter().all(|&residual| residual > 1e-8));
 }
 
@@ -250,4 +258,37 @@ fn a_closed_pipe_leaves_the_exit_code_alone() {
         let status = folder.command(arguments).stdout(closed()).stderr(closed()).status().unwrap();
         assert_eq!(status.code(), Some(code), "{arguments}");
     }
+}
+
+#[test]
+fn the_route_tells_each_preconditioner_that_ran() {
+    // The signs hide that it is a plate, so Jacobi is tried first.
+    let (grid, signs) = (poisson(2, 50).unwrap(), random_vector(2500, 2).unwrap());
+    let plate = &grid * &grid;
+    let signed = entries(&plate).map(|(i, j, a)| (i, j, a * (signs[i] * signs[j]).signum()));
+    let folder = Folder::with_matrix(&matrix(2500, signed));
+    folder.write_columns("b.mtx", &[&[0.0; 2500], &[1.0; 2500], &signs]);
+    let report = folder.solve("--rhs b.mtx --history h.csv --plot p.svg", 0);
+    let (columns, history) = (report["columns"].as_array().unwrap(), folder.columns("h.csv"));
+    let mut seconds = 0.0;
+    for (j, column) in columns.iter().enumerate() {
+        let route = column["route"].as_array().unwrap();
+        let total = |field: &str| route.iter().map(|stage| number(&stage[field])).sum::<f64>();
+        assert_eq!(route.len() > 1, j == 1, "{report}");
+        assert_eq!(route.last().unwrap()["preconditioner"], column["preconditioner"]);
+        assert_eq!(total("iterations"), number(&column["iterations"]));
+        let recorded = history.column(0).iter().filter(|&&k| k == (j + 1) as f64).count();
+        assert_eq!(recorded as f64, total("iterations") + 1.0);
+        seconds += total("setup_seconds") + total("seconds");
+    }
+    assert!(seconds <= number(&report["seconds"]["solve"]));
+    let route = &report["route"];
+    assert!(*route == columns[1]["route"] && number(&route[1]["setup_seconds"]) > 0.0, "{report}");
+
+    let [first, second] = [0, 1].map(|k| route[k]["preconditioner"].as_str().unwrap());
+    let steps = &route[0]["iterations"];
+    assert!(folder.text("p.svg").contains(&format!("{second} from iteration {steps}")));
+    let text = folder.run("solve a.mtx --rhs ones").exited(0).stdout;
+    assert!(text.contains(&format!("{first} for {steps} iterations")), "{text}");
+    assert!(!folder.run("solve a.mtx --precond cholesky").exited(0).stdout.contains("route"));
 }

@@ -231,3 +231,25 @@ fn damped_gauss_newton_finds_a_minimum_that_is_not_a_zero() {
     assert!((0..2).all(|i| (x[i] / best[i] - 1.0).abs() < 1e-6), "{x:?}");
     assert!((report.value() / (5e3 * dot(&noise, &noise)) - 1.0).abs() < 1e-9);
 }
+
+#[test]
+fn a_hessian_that_is_singular_along_the_gradient_is_shifted() {
+    // J = ½(x + 2y)² + ¼x⁴ − x has the Hessian's null vector (2, −1) at 0, and its least at (1, −½).
+    let mut objective = |x: &[f64], gradient: &mut [f64]| {
+        let sum = x[0] + 2.0 * x[1];
+        gradient.copy_from_slice(&[sum + x[0].powi(3) - 1.0, 2.0 * sum]);
+        0.5 * sum * sum + 0.25 * x[0].powi(4) - x[0]
+    };
+    let mut hessian = |x: &[f64]| {
+        let corner = 1.0 + 3.0 * x[0] * x[0];
+        MatrixRef::from_triplets(2, [(0, 0, corner), (0, 1, 2.0), (1, 0, 2.0), (1, 1, 4.0)])
+    };
+    for kind in [Preconditioner::Auto, Preconditioner::Jacobi] {
+        let (mut x, linear) = ([0.0; 2], Solver::builder().preconditioner(kind));
+        let report =
+            Minimizer::new().linear_solver(linear).newton(&mut objective, &mut hessian, &mut x);
+        let report = report.unwrap();
+        assert!(report.converged() && distance(&x, &[1.0, -0.5]) < 1e-6, "{report}");
+        assert!(report.notes().iter().any(|note| note.contains("shifted")), "{report}");
+    }
+}

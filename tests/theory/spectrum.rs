@@ -1,11 +1,12 @@
 //! Estimates of extreme eigenvalues and singular values.
 
 use std::f64::consts::PI;
+use std::ops::ControlFlow;
 
 use proptest::prelude::*;
 use sqrtk::gallery::{self, Spread};
 use sqrtk::spectrum::{Spectrum, eigenvalues, singular_values};
-use sqrtk::{CsrMatrix, Error, Method, Preconditioner, Solver};
+use sqrtk::{CsrMatrix, Error, Method, Observer, Preconditioner, Progress, Solver};
 
 use crate::support::*;
 
@@ -103,6 +104,54 @@ fn when_the_solves_fail_the_estimate_is_a_bound() {
         let condition = found.unwrap().unwrap().condition();
         assert!(!condition.is_settled() && (100.0..ends.1 / ends.0).contains(&condition.value()));
     }
+}
+
+#[test]
+fn an_unknown_null_vector_never_passes_for_a_settled_end() {
+    // The part of a random vector along the null vector is under a hundredth at the larger size.
+    for (side, is_dominant) in [(10, false), (10, true), (150, false), (150, true)] {
+        let (mut a, noise) = (gallery::neumann(2, side).unwrap(), random(side * side, 5));
+        let scale = |i: usize| if is_dominant { noise[i].signum() } else { 2.0 + noise[i] };
+        for (i, mut row) in a.outer_iterator_mut().enumerate() {
+            row.iter_mut().for_each(|(j, value)| *value *= scale(i) * scale(j));
+        }
+        for kind in [Preconditioner::Auto, Preconditioner::Jacobi] {
+            let found = Solver::builder().preconditioner(kind).build(&a).unwrap().spectrum();
+            let is_honest = |found: Spectrum| found.nullity() == 1 || !found.least().is_settled();
+            assert!(found.unwrap().is_none_or(is_honest), "{side}, {is_dominant}, {kind}");
+        }
+    }
+}
+
+/// Stops the work once it has seen so many steps of either kind.
+struct StopAfter(usize);
+
+impl Observer for StopAfter {
+    fn observe(&mut self, _: &Progress) -> ControlFlow<()> {
+        self.estimating()
+    }
+
+    fn estimating(&mut self) -> ControlFlow<()> {
+        self.0 = self.0.checked_sub(1).expect("the work went on after it was stopped");
+        if self.0 == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+#[test]
+fn work_that_is_stopped_leaves_true_bounds() {
+    let a = gallery::poisson(2, 60).unwrap();
+    let (least, greatest) = gallery::poisson_extremes(2, 60).unwrap();
+    let mut solver = plain(Method::Cg).build(&a).unwrap();
+    let mut stopped_after = |steps| {
+        let of_a = solver.spectrum_observed(&mut StopAfter(steps));
+        [of_a, solver.preconditioned_spectrum_observed(&mut StopAfter(steps))]
+            .map(|found| found.unwrap().unwrap())
+    };
+    for found in [1, 10, 60, 100].into_iter().flat_map(&mut stopped_after) {
+        assert!(found.least().value() >= least && found.greatest().value() <= greatest);
+        assert!(!found.condition().is_settled(), "{found:?}");
+    }
+    assert_near(stopped_after(600)[0].least().value(), least, 0.05);
 }
 
 #[test]

@@ -80,7 +80,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         }
     };
     drop(meter);
-    notes.iter().for_each(|note| print::aside(format_args!("note: {note}")));
+    notes.iter().for_each(|note| print::aside(format_args!("note: {}", print::with_flags(note))));
     if !is_piped {
         print::line(reports.join("\n"))?;
     }

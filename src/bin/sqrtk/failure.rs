@@ -34,7 +34,7 @@ impl Failure {
     }
 
     pub fn print(&self) {
-        print::aside(format_args!("error: {}", self.0));
+        print::aside(format_args!("error: {}", print::with_flags(&self.0)));
     }
 
     /// The failure in a form that can travel between ranks.
@@ -50,10 +50,9 @@ impl Failure {
     /// A refusal by the library, with the matrix's file named if the fault lies there.
     pub fn of_matrix(path: &Path, error: sqrtk::Error) -> Self {
         use sqrtk::Error::{InvalidOption, OutOfMemory, Threads};
-        let message = print::with_flags(&error.to_string());
         match error {
-            InvalidOption(_) | OutOfMemory { .. } | Threads(_) => Self(message),
-            _ => Self::in_file(path, message),
+            InvalidOption(_) | OutOfMemory { .. } | Threads(_) => Self::new(error),
+            _ => Self::in_file(path, error),
         }
     }
 }

@@ -15,7 +15,7 @@ use crate::history::{self, History};
 use crate::plot::{Figure, Pen, Stroke};
 use crate::print::{self, Summary, counted, duration};
 use crate::progress::Meter;
-use crate::solve::curve::{Quantity, curves};
+use crate::solve::curve::{Curve, Quantity, curves};
 use crate::solve::inputs::{check_files, check_guess, fitted, start};
 use crate::solve::watch::Watch;
 use crate::{interrupt, outputs};
@@ -158,18 +158,20 @@ impl Fits {
         let design = design.map_err(|error| Failure::of_matrix(&args.matrix, error))?;
         let is_set_up = began.elapsed();
 
-        let (mut reports, mut histories) = (Vec::new(), Vec::new());
+        let mut reports = Vec::new();
         let keeps_history = args.history.is_some() || args.plot.is_some();
+        let mut watch = Watch::new(args.stopping, keeps_history, meter, b.columns());
         interrupt::defer();
         for j in 0..b.columns() {
-            let mut watch = Watch::new(args.stopping, keeps_history, meter, (j, b.columns()));
+            watch.first_column = j;
             let mut minimizer = args.minimizer().observer(&mut watch);
             let report = minimizer.fit(&design, b.column(j), args.l1, x.column_mut(j))?;
             let lead = if b.columns() > 1 { format!("column {}: ", j + 1) } else { String::new() };
             notes.extend(report.notes().iter().map(|note| format!("{lead}{note}")));
             reports.push(report);
-            histories.push(watch.history);
         }
+        let histories = watch.into_histories();
+        let notes = notes.iter().map(|note| print::with_flags(note)).collect();
         let times = [has_read, is_set_up - has_read, began.elapsed() - is_set_up];
         let (shape, nonzeros, threads) = (design.shape(), design.nonzeros(), design.threads());
         let seconds = times.map(|t| t.as_secs_f64());
@@ -230,7 +232,9 @@ impl Fits {
         let end = |report: &FitReport| {
             (report.iterations() as f64, report.relative_gap().unwrap_or(report.optimality()))
         };
-        let runs: Vec<_> = self.histories.iter().zip(self.reports.iter().map(end)).collect();
+        let runs = self.histories.iter().zip(&self.reports);
+        let runs: Vec<_> =
+            runs.map(|(history, report)| Curve { history, end: end(report), route: &[] }).collect();
         let (name, axis) = if args.l1 > 0.0 {
             ("duality gap", "duality gap over ½‖b‖²")
         } else {
@@ -280,6 +284,6 @@ fn abandoned(args: &Args) -> Value {
         "status": Status::Interrupted.name(),
         "method": args.method(),
         "l1": args.l1,
-        "notes": ["stopped at once; an output that was not complete is as it was before"],
+        "notes": [print::ABANDONED],
     })
 }

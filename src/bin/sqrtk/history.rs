@@ -11,6 +11,13 @@ pub struct Step {
     pub relative_residual: f64,
 }
 
+impl Step {
+    pub fn of(progress: &sqrtk::Progress) -> Self {
+        let &sqrtk::Progress { iteration, residual, relative_residual, .. } = progress;
+        Self { iteration, residual, relative_residual }
+    }
+}
+
 /// The steps of one run.
 #[derive(Clone, Debug, Default)]
 pub struct History {
@@ -20,9 +27,8 @@ pub struct History {
 impl History {
     /// Adds a step. An iteration that is seen again, with a recomputed residual, keeps the later.
     pub fn record(&mut self, progress: &sqrtk::Progress) {
-        let &sqrtk::Progress { iteration, residual, relative_residual, .. } = progress;
-        self.steps.pop_if(|last| last.iteration == iteration);
-        self.steps.push(Step { iteration, residual, relative_residual });
+        self.steps.pop_if(|last| last.iteration == progress.iteration);
+        self.steps.push(Step::of(progress));
     }
 }
 

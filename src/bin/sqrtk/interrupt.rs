@@ -1,21 +1,34 @@
-//! Ctrl-C. It ends the process at once, leaving no temporary file, unless there is an iterate to
+//! Ctrl-C. It ends the process at once, leaving no temporary file, unless there are results to
 //! save: then the first one only asks the run to stop.
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use crate::failure::Outcome;
 use crate::{print, progress};
 
+/// How long [`defer_briefly`] waits.
+const GRACE: Duration = Duration::from_millis(500);
+
 static REQUESTED: AtomicBool = AtomicBool::new(false);
 static STATE: Mutex<State> =
-    Mutex::new(State { is_deferred: false, last_report: None, folders: Vec::new() });
+    Mutex::new(State { wait: Wait::Never, last_report: None, folders: Vec::new() });
 
 struct State {
-    is_deferred: bool,
-    last_report: Option<serde_json::Value>,
+    wait: Wait,
+    last_report: Option<Box<dyn Fn() + Send>>,
     folders: Vec<PathBuf>,
+}
+
+/// How long the first Ctrl-C waits for the run to stop by itself.
+#[derive(Clone, Copy)]
+enum Wait {
+    Never,
+    Briefly,
+    ToTheEnd,
 }
 
 fn state() -> MutexGuard<'static, State> {
@@ -25,29 +38,54 @@ fn state() -> MutexGuard<'static, State> {
 pub fn install() {
     // If this fails, Ctrl-C keeps its usual effect.
     _ = ctrlc::set_handler(|| {
-        let state = state();
-        if REQUESTED.swap(true, Ordering::Relaxed) || !state.is_deferred {
-            quit(&state);
+        let now = state();
+        match (REQUESTED.swap(true, Ordering::Relaxed), now.wait) {
+            (true, _) | (_, Wait::Never) => quit(&now),
+            (_, Wait::ToTheEnd) => progress::announce("stopping (Ctrl-C again quits without x): "),
+            (_, Wait::Briefly) => {
+                drop(now);
+                std::thread::sleep(GRACE);
+                // Without a last report, the run is printing its own.
+                let later = state();
+                if later.last_report.is_some() {
+                    quit(&later);
+                }
+            }
         }
     });
 }
 
 /// From now on the first Ctrl-C only sets [`requested`].
 pub fn defer() {
-    state().is_deferred = true;
+    state().wait = Wait::ToTheEnd;
+}
+
+/// The same, but a run that has not stopped a moment later is ended with its last report.
+pub fn defer_briefly() {
+    state().wait = Wait::Briefly;
 }
 
 pub fn requested() -> bool {
     REQUESTED.load(Ordering::Relaxed)
 }
 
-/// Sets the JSON object to print if Ctrl-C ends the process.
-pub fn report_on_quit(object: serde_json::Value) {
-    state().last_report = Some(object);
+/// [`requested`], as an observer's answer.
+pub fn wish() -> ControlFlow<()> {
+    if requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
-/// Withdraws that object, before the real report is printed. If the process is already quitting,
-/// this does not return.
+/// Sets the JSON object to print if Ctrl-C ends the process.
+pub fn report_on_quit(object: serde_json::Value) {
+    print_on_quit(move || _ = print::json(&object));
+}
+
+/// Sets what prints the last report if Ctrl-C ends the process.
+pub fn print_on_quit(print: impl Fn() + Send + 'static) {
+    state().last_report = Some(Box::new(print));
+}
+
+/// Withdraws that report, before the real one is printed. If the process is already quitting, this
+/// does not return.
 pub fn disarm() {
     state().last_report = None;
 }
@@ -60,8 +98,8 @@ pub fn tidy_on_quit(folder: PathBuf) {
 fn quit(state: &State) -> ! {
     progress::clear();
     print::aside("interrupted");
-    if let Some(object) = &state.last_report {
-        _ = print::json(object);
+    if let Some(print) = &state.last_report {
+        print();
     }
     // The names that `write_atomically` uses. Last, so that no other can appear before the exit.
     let prefix = format!(".sqrtk-{}-", std::process::id());

@@ -57,21 +57,34 @@ pub fn duration(seconds: f64) -> String {
 
 /// A summary: labels on the left, and their texts in one column.
 #[derive(Debug, Default)]
-pub struct Summary(Vec<(String, String)>);
+pub struct Summary {
+    rows: Vec<(String, String)>,
+    least_width: usize,
+}
 
 impl Summary {
+    /// For a summary that is printed in parts: each leaves room for the longest label of all.
+    pub fn aligned_to(label: &str) -> Self {
+        Self { rows: Vec::new(), least_width: label.chars().count() }
+    }
+
     pub fn row(&mut self, label: impl Display, text: impl Display) {
-        self.0.push((label.to_string(), text.to_string()));
+        self.rows.push((label.to_string(), text.to_string()));
     }
 }
 
 impl Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self.0.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
-        let rows = self.0.iter().map(|(label, text)| format!("{label:width$}  {text}"));
+        let width =
+            self.rows.iter().map(|row| row.0.chars().count()).fold(self.least_width, usize::max);
+        let rows = self.rows.iter().map(|(label, text)| format!("{label:width$}  {text}"));
         f.write_str(&rows.collect::<Vec<_>>().join("\n"))
     }
 }
+
+/// The note of a run that Ctrl-C ends on the spot.
+pub const ABANDONED: &str =
+    "Ctrl-C ended the run at once, and no output file was left half written";
 
 /// The size of a system in words.
 pub fn size(unknowns: usize, nonzeros: usize) -> String {

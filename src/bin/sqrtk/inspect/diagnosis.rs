@@ -4,6 +4,7 @@ use sqrtk::spectrum::{self, Estimate, Spectrum};
 use sqrtk::{Builder, CsrMatrix, Error, Preconditioner, Report, Solver, Status, gallery};
 
 use super::Args;
+use super::watch::{Budget, Watch};
 
 /// No solve of an inspection goes on for longer.
 const MOST_STEPS: usize = 10_000;
@@ -13,6 +14,17 @@ const NUDGE: f64 = 1e-10;
 
 /// From here on, rounding the entries could have made a singular matrix look regular.
 const HOPELESS_KAPPA: f64 = 1e14;
+
+/// A random b has at least this share of the mean part along each eigenvector, but for once in a
+/// thousand times.
+const LEAST_PART: f64 = 1e-3;
+
+const UNSETTLED: &str = "the work on the eigenvalues was cut short to save time, so a figure that \
+                         has not settled is only a bound; --settle lets it go on";
+const HIDDEN_NULL_SPACE: &str = "the solver does not find this null space by itself: sqrtk solve \
+                                 needs a b in the range of A, or --null-space with --project-rhs";
+const BARELY_INDEFINITE: &str = "no large eigenvalue of the wrong sign was found, so this may be a \
+                                 singular matrix whose entries were rounded";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Definiteness {
@@ -25,7 +37,7 @@ pub enum Definiteness {
     Indefinite,
     /// All entries are zero, or there are none.
     Zero,
-    /// The solves neither converged nor found a direction of the wrong curvature.
+    /// No solve has converged or found a direction of the wrong curvature.
     Unknown,
     NotSymmetric,
 }
@@ -51,92 +63,157 @@ pub struct Trial {
     pub report: Report,
 }
 
+/// What is known so far. It is true at every stage, so that Ctrl-C can print it.
 pub struct Diagnosis {
     pub definiteness: Definiteness,
+    /// The dimension of the null space, where it is known.
+    pub nullity: Option<usize>,
     pub eigenvalues: Option<Spectrum>,
     /// Only where the eigenvalues do not give κ.
     pub singular_values: Option<Spectrum>,
     pub preconditioned: Option<Spectrum>,
-    /// Only for a matrix whose spectrum the solver found.
+    /// Only for a matrix that the solver has not found to be indefinite or singular.
     pub trial: Option<Trial>,
     pub notes: Vec<String>,
 }
 
+/// Is shown the diagnosis each time that it has grown.
+type Keep<'a> = &'a (dyn Fn(&Diagnosis) + Sync);
+
 impl Diagnosis {
-    pub fn of(a: &CsrMatrix, args: &Args) -> Result<Self, Error> {
-        let builder = Solver::builder().threads(args.threads.count).project_rhs(true);
-        let builder = builder.max_iterations(MOST_STEPS);
-        let mut solver = match builder.build(a) {
+    /// What the solver's analysis shows, with no preconditioner built and no step taken.
+    pub fn at_a_glance(a: &CsrMatrix, args: &Args) -> Result<Self, Error> {
+        let mut notes = Vec::new();
+        let definiteness = match builder(args).preconditioner(Preconditioner::None).build(a) {
             Err(
                 refusal @ (Error::NotSquare { .. }
                 | Error::NotSymmetric { .. }
                 | Error::OneTriangle { .. }),
             ) => {
-                let singular_values = Some(spectrum::singular_values(a)?);
-                let notes = vec![format!("sqrtk solve refuses it: {refusal}")];
-                return Ok(Self {
-                    singular_values,
-                    notes,
-                    ..Self::bare(Definiteness::NotSymmetric)
-                });
+                notes.push(format!("sqrtk solve refuses it: {refusal}"));
+                Definiteness::NotSymmetric
             }
-            built => built?,
+            Err(error) => return Err(error),
+            Ok(_) if a.data().iter().all(|&value| value == 0.0) => Definiteness::Zero,
+            Ok(_) => Definiteness::Unknown,
         };
-        if a.data().iter().all(|&value| value == 0.0) {
-            return Ok(Self::bare(Definiteness::Zero));
-        }
-        let trial =
-            Trial { first_choice: solver.preconditioner(), report: random_solve(&mut solver)? };
-        let notes = trial.report.notes().into_iter().filter(|note| !note.contains("net source"));
-        let notes = notes.collect();
-        let is_refuted = trial.report.status() == Status::NotPositiveDefinite;
-        let found = if is_refuted { None } else { solver.spectrum()? };
-        drop(solver);
-        let Some(found) = found else {
-            return Ok(Self { notes, ..Self::not_definite(a, &builder)? });
-        };
-        let definiteness = judge(&found, trial.report.converged());
-        let preconditioned = match args.precond {
-            Some(named) => builder.preconditioner(named).build(a)?.preconditioned_spectrum()?,
-            None => None,
-        };
-        // Fixed rows of the other sign do not hinder the solver, but they hide κ.
-        let is_mixed = definiteness == Definiteness::Indefinite;
-        let singular_values = is_mixed.then(|| spectrum::singular_values(a)).transpose()?;
-        let (eigenvalues, trial) = (Some(found), Some(trial));
-        Ok(Self { definiteness, eigenvalues, singular_values, preconditioned, trial, notes })
-    }
-
-    fn bare(definiteness: Definiteness) -> Self {
-        let (eigenvalues, singular_values, preconditioned) = (None, None, None);
-        Self {
+        let (nullity, eigenvalues, singular_values, preconditioned, trial) = Default::default();
+        Ok(Self {
             definiteness,
+            nullity,
             eigenvalues,
             singular_values,
             preconditioned,
-            trial: None,
-            notes: vec![],
+            trial,
+            notes,
+        })
+    }
+
+    /// Adds what takes solves or Lanczos steps. After an error, what was found until then remains.
+    pub fn deepen(
+        &mut self,
+        a: &CsrMatrix,
+        args: &Args,
+        watch: &mut Watch,
+        keep: Keep,
+    ) -> Result<(), Error> {
+        if self.definiteness == Definiteness::Unknown && !self.by_solving(a, args, watch, keep)? {
+            self.trial = None;
+            keep(self);
+            self.not_definite(a, args, watch, keep)?;
+        }
+        let needs_singular_values = match self.definiteness {
+            Definiteness::NotSymmetric | Definiteness::Indefinite => true,
+            Definiteness::Unknown => self.trial.is_none(),
+            _ => false,
+        };
+        if needs_singular_values {
+            keep(self);
+            watch.begin("estimating the singular values", None)?;
+            self.singular_values = Some(spectrum::singular_values(a)?);
+        }
+        Ok(())
+    }
+
+    /// Returns false if the solver finds that the matrix is not definite.
+    fn by_solving(
+        &mut self,
+        a: &CsrMatrix,
+        args: &Args,
+        watch: &mut Watch,
+        keep: Keep,
+    ) -> Result<bool, Error> {
+        watch.begin("solving for a random b", None)?;
+        let mut solver = builder(args).build_observed(a, watch)?;
+        let (first_choice, report) = (solver.preconditioner(), random_solve(&mut solver, watch)?);
+        self.notes = solver.notes().to_vec();
+        // b has no part in the known null space, so an inconsistent solve has met a further one.
+        if matches!(report.status(), Status::NotPositiveDefinite | Status::Inconsistent) {
+            return Ok(false);
+        }
+        let budget = Budget::after(&report, a, !args.settle);
+        let is_solved = report.converged()
+            || report.relative_residual() * (a.rows() as f64).sqrt() < LEAST_PART;
+        self.trial = Some(Trial { first_choice, report });
+        keep(self);
+
+        watch.begin("estimating the eigenvalues", Some(budget))?;
+        let Some(found) = solver.spectrum_observed(watch)? else { return Ok(false) };
+        // CG cannot solve for a random b if any eigenvalue is zero or has the wrong sign.
+        let is_proved = is_solved || found.condition().is_settled();
+        (self.definiteness, self.eigenvalues) = (judge(&found, is_proved), Some(found));
+        let has_one_sign = self.definiteness != Definiteness::Indefinite;
+        self.nullity = (is_proved && has_one_sign).then_some(found.nullity());
+        self.note_budget(watch, Some(found));
+        keep(self);
+        drop(solver);
+
+        if let Some(named) = args.precond {
+            watch.begin("estimating the eigenvalues of M⁻¹A", Some(budget.under(named)))?;
+            let mut solver = builder(args).preconditioner(named).build_observed(a, watch)?;
+            self.preconditioned = solver.preconditioned_spectrum_observed(watch)?;
+            self.note_budget(watch, self.preconditioned);
+        }
+        Ok(true)
+    }
+
+    fn note_budget(&mut self, watch: &Watch, found: Option<Spectrum>) {
+        let is_bound = found.is_some_and(|found| !found.condition().is_settled());
+        if is_bound && watch.is_spent() && self.notes.iter().all(|note| note != UNSETTLED) {
+            self.notes.push(UNSETTLED.into());
         }
     }
 
     /// For a symmetric matrix that is indefinite, or singular in a way that the solver cannot see.
-    fn not_definite(a: &CsrMatrix, builder: &Builder) -> Result<Self, Error> {
-        let eigenvalues = spectrum::eigenvalues(a)?;
-        let [least, greatest] = [eigenvalues.least(), eigenvalues.greatest()].map(Estimate::value);
-        let definiteness = if (-least).min(greatest) > 1e-7 * (greatest - least) {
-            Definiteness::Indefinite
-        } else {
-            let mut nudged = a.clone();
-            nudged.diag_iter_mut().flatten().for_each(|value| *value *= 1.0 + NUDGE);
-            match random_solve(&mut builder.clone().rtol(1e-3).build(&nudged)?)?.status() {
-                Status::Converged => Definiteness::Semidefinite { is_negative: -least > greatest },
-                Status::NotPositiveDefinite => Definiteness::Indefinite,
-                _ => Definiteness::Unknown,
+    fn not_definite(
+        &mut self,
+        a: &CsrMatrix,
+        args: &Args,
+        watch: &mut Watch,
+        keep: Keep,
+    ) -> Result<(), Error> {
+        watch.begin("estimating the eigenvalues", None)?;
+        let found = *self.eigenvalues.insert(spectrum::eigenvalues(a)?);
+        let [least, greatest] = [found.least(), found.greatest()].map(Estimate::value);
+        if (-least).min(greatest) > 1e-7 * (greatest - least) {
+            self.definiteness = Definiteness::Indefinite;
+            return Ok(());
+        }
+        keep(self);
+        watch.begin("telling singular from indefinite", None)?;
+        let mut nudged = a.clone();
+        nudged.diag_iter_mut().flatten().for_each(|value| *value *= 1.0 + NUDGE);
+        let mut solver = builder(args).rtol(1e-3).build_observed(&nudged, watch)?;
+        let (definiteness, note) = match random_solve(&mut solver, watch)?.status() {
+            Status::Converged => {
+                (Definiteness::Semidefinite { is_negative: -least > greatest }, HIDDEN_NULL_SPACE)
             }
+            Status::NotPositiveDefinite => (Definiteness::Indefinite, BARELY_INDEFINITE),
+            _ => return Ok(()),
         };
-        let is_singular = matches!(definiteness, Definiteness::Semidefinite { .. });
-        let singular_values = (!is_singular).then(|| spectrum::singular_values(a)).transpose()?;
-        Ok(Self { eigenvalues: Some(eigenvalues), singular_values, ..Self::bare(definiteness) })
+        self.definiteness = definiteness;
+        self.notes.push(note.into());
+        Ok(())
     }
 
     /// κ in the 2-norm, unless the matrix is singular.
@@ -154,17 +231,16 @@ impl Diagnosis {
         match self.definiteness {
             Definiteness::Indefinite => None,
             // The least eigenvalue found may be one more zero.
-            Definiteness::Semidefinite { .. } if !condition.is_settled() => None,
+            Definiteness::Semidefinite { .. } if self.nullity.is_none() => None,
             _ => Some(condition),
         }
     }
 }
 
-fn judge(found: &Spectrum, solve_converged: bool) -> Definiteness {
+fn judge(found: &Spectrum, is_proved: bool) -> Definiteness {
     let (is_negative, condition) = (found.least().value() < 0.0, found.condition());
-    // CG cannot converge from a random b if any eigenvalue is zero or has the wrong sign.
-    let is_proved = solve_converged || condition.is_settled();
     match () {
+        // Fixed rows of the other sign do not hinder the solver.
         () if is_negative && found.greatest().value() > 0.0 => Definiteness::Indefinite,
         () if !is_proved && condition.value() < HOPELESS_KAPPA => Definiteness::Unknown,
         () if !is_proved || found.nullity() > 0 => Definiteness::Semidefinite { is_negative },
@@ -172,7 +248,11 @@ fn judge(found: &Spectrum, solve_converged: bool) -> Definiteness {
     }
 }
 
-fn random_solve(solver: &mut Solver) -> Result<Report, Error> {
+fn builder(args: &Args) -> Builder {
+    Solver::builder().threads(args.threads.count).project_rhs(true).max_iterations(MOST_STEPS)
+}
+
+fn random_solve(solver: &mut Solver, watch: &mut Watch) -> Result<Report, Error> {
     let b = gallery::random_vector(solver.size(), 1)?;
-    solver.solve(&b, &mut vec![0.0; b.len()])
+    solver.solve_observed(&b, &mut vec![0.0; b.len()], watch)
 }

@@ -11,18 +11,48 @@ use crate::print::{self, Summary, counted};
 use crate::structure::{Structure, Symmetry};
 use crate::table::figure;
 
+/// The label that sets the width of both parts of the summary.
+const LONGEST_LABEL: &str = "predicted steps";
+
+/// What is known before any solve.
 pub struct Account<'a> {
     pub args: &'a Args,
     pub matrix: &'a CsrMatrix,
     pub structure: Structure,
-    pub diagnosis: Diagnosis,
     /// From the reader.
     pub notes: Vec<String>,
 }
 
+/// How the work on the spectrum ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Complete,
+    Skipped,
+    Interrupted,
+}
+
+impl Ending {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Complete => "complete",
+            Self::Skipped => "structure_only",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
 impl Account<'_> {
-    pub fn json(&self) -> Value {
-        let Self { matrix, structure, diagnosis, .. } = self;
+    /// All that is left to print after the structure: the JSON object, or the summary's second part.
+    pub fn rest(&self, diagnosis: &Diagnosis, ending: Ending) -> String {
+        if self.args.format.json {
+            format!("{:#}", self.json(diagnosis, ending))
+        } else {
+            self.spectrum_text(diagnosis, ending)
+        }
+    }
+
+    fn json(&self, diagnosis: &Diagnosis, ending: Ending) -> Value {
+        let Self { matrix, structure, .. } = self;
         let (condition, effective) = (diagnosis.condition(), diagnosis.effective_condition());
         let predicted = |kappa: Estimate| {
             let steps = self.predictions(kappa).map(|(method, steps)| (method.name(), steps));
@@ -39,6 +69,7 @@ impl Account<'_> {
         };
         let ((shortest, longest), (below, above)) = (structure.row_lengths, structure.bandwidth);
         json!({
+            "status": ending.name(),
             "n": matrix.rows(),
             "columns": matrix.cols(),
             "nonzeros": matrix.nnz(),
@@ -48,10 +79,10 @@ impl Account<'_> {
             "lower_bandwidth": below,
             "upper_bandwidth": above,
             "components": structure.components,
-            "symmetry": self.symmetry().0,
+            "symmetry": self.symmetry(diagnosis).0,
             "asymmetry": structure.asymmetry,
             "definiteness": diagnosis.definiteness.name(),
-            "nullity": self.nullity(),
+            "nullity": diagnosis.nullity,
             "eigenvalues": diagnosis.eigenvalues.map(spectrum_json),
             "singular_values": diagnosis.singular_values.map(spectrum_json),
             "condition_estimate": condition.map(Estimate::value),
@@ -61,15 +92,16 @@ impl Account<'_> {
             "predicted": effective.map(predicted),
             "preconditioned": diagnosis.preconditioned.map(preconditioned),
             "auto": diagnosis.trial.as_ref().map(trial_json),
-            "notes": self.all_notes().collect::<Value>(),
+            "notes": self.all_notes(diagnosis),
         })
     }
 
-    pub fn text(&self) -> String {
-        let Self { args, matrix, structure, diagnosis, .. } = self;
+    /// The summary's first part, which is printed at once.
+    pub fn structure_text(&self, diagnosis: &Diagnosis) -> String {
+        let Self { args, matrix, structure, .. } = self;
         let ((shortest, longest), (below, above)) = (structure.row_lengths, structure.bandwidth);
         let (name, (height, width)) = (print::input_name(&args.matrix), matrix.shape());
-        let mut rows = Summary::default();
+        let mut rows = Summary::aligned_to(LONGEST_LABEL);
         rows.row(
             "matrix",
             format_args!("{name}: {height} x {width}, {}", counted(matrix.nnz(), "nonzero")),
@@ -79,12 +111,20 @@ impl Account<'_> {
         rows.row("row lengths", format_args!("{shortest} to {longest}, mean {mean:.1}{empty}"));
         rows.row("bandwidth", format_args!("{below} below the diagonal, {above} above"));
         rows.row("components", structure.components);
-        rows.row("symmetry", self.symmetry().1);
-        self.spectrum_rows(&mut rows);
-        if let Some(kappa) = diagnosis.effective_condition() {
-            rows.row("predicted steps", self.predictions_text(kappa));
+        rows.row("symmetry", self.symmetry(diagnosis).1);
+        rows.to_string()
+    }
+
+    fn spectrum_text(&self, diagnosis: &Diagnosis, ending: Ending) -> String {
+        let mut rows = Summary::aligned_to(LONGEST_LABEL);
+        let is_found = diagnosis.eigenvalues.or(diagnosis.singular_values).is_some();
+        if is_found || diagnosis.definiteness == Definiteness::Zero {
+            spectrum_rows(diagnosis, &mut rows);
         }
-        if let (Some(found), Some(named)) = (diagnosis.preconditioned, args.precond) {
+        if let Some(kappa) = diagnosis.effective_condition() {
+            rows.row(LONGEST_LABEL, self.predictions_text(kappa));
+        }
+        if let (Some(found), Some(named)) = (diagnosis.preconditioned, self.args.precond) {
             let (ends, kappa) = (ends_text(found), bounded("at least", found.condition()));
             rows.row(format_args!("with {named}"), format_args!("eigenvalues {ends}; κ {kappa}"));
             rows.row("", self.predictions_text(found.condition()));
@@ -92,49 +132,13 @@ impl Account<'_> {
         if let Some(trial) = &diagnosis.trial {
             rows.row("auto", trial_text(trial));
         }
-        self.all_notes().for_each(|note| rows.row("note", note));
+        self.all_notes(diagnosis).iter().for_each(|note| rows.row("note", note));
+        match ending {
+            Ending::Complete => {}
+            Ending::Skipped => rows.row("spectrum", "skipped, as --no-spectrum asks"),
+            Ending::Interrupted => rows.row("status", "interrupted; this is all that was found"),
+        }
         rows.to_string()
-    }
-
-    fn spectrum_rows(&self, rows: &mut Summary) {
-        let Diagnosis { definiteness, eigenvalues, singular_values, .. } = self.diagnosis;
-        let words = definiteness.name().replace('_', " ");
-        let is_singular = matches!(definiteness, Definiteness::Semidefinite { .. });
-        match self.nullity() {
-            _ if definiteness == Definiteness::NotSymmetric => {}
-            Some(nullity @ 1..) => rows.row(
-                "definiteness",
-                format_args!("{words}, with a null space of dimension {nullity}"),
-            ),
-            _ if is_singular => rows.row("definiteness", words + ": singular to working precision"),
-            _ => rows.row("definiteness", words),
-        }
-        if let Some(found) = eigenvalues {
-            let besides = if found.nullity() > 0 { "0, and " } else { "" };
-            rows.row("eigenvalues", format_args!("{besides}{}", ends_text(found)));
-        }
-        if let Some(found) = singular_values {
-            rows.row("singular values", ends_text(found));
-        }
-        let condition = match (self.diagnosis.condition(), self.diagnosis.effective_condition()) {
-            (Some(kappa), _) => bounded("at least", kappa),
-            (None, Some(kappa)) if self.nullity() > Some(0) => {
-                format!("infinite; {} without the null space", bounded("at least", kappa))
-            }
-            _ if self.nullity() == Some(0) => "beyond the range of a double".into(),
-            _ => "infinite".into(),
-        };
-        rows.row("condition κ", condition);
-    }
-
-    /// The dimension of the null space, where it is known.
-    fn nullity(&self) -> Option<usize> {
-        let found = self.diagnosis.eigenvalues.filter(|found| found.condition().is_settled());
-        match self.diagnosis.definiteness {
-            Definiteness::Definite { .. } => Some(0),
-            Definiteness::Semidefinite { .. } => found.map(|found| found.nullity()),
-            _ => None,
-        }
     }
 
     fn mean_length(&self) -> f64 {
@@ -142,15 +146,18 @@ impl Account<'_> {
     }
 
     /// The name in JSON, and the words.
-    fn symmetry(&self) -> (&'static str, String) {
+    fn symmetry(&self, diagnosis: &Diagnosis) -> (&'static str, String) {
         let gap = self.structure.asymmetry.unwrap_or(0.0);
         let gap = format!("max |aᵢⱼ − aⱼᵢ| is {gap:.1e} of the largest entry");
-        let is_accepted = self.diagnosis.definiteness != Definiteness::NotSymmetric;
+        let is_accepted = diagnosis.definiteness != Definiteness::NotSymmetric;
         match self.structure.symmetry {
             Symmetry::Exact => ("symmetric", "symmetric".into()),
-            _ if is_accepted => {
-                ("nearly_symmetric", format!("symmetric but for last digits or fixed rows; {gap}"))
-            }
+            _ if is_accepted => (
+                "nearly_symmetric",
+                format!(
+                    "symmetric except for rounding or Dirichlet rows, which solve accepts; {gap}"
+                ),
+            ),
             Symmetry::Skew => ("skew_symmetric", "skew-symmetric".into()),
             Symmetry::Triangular => ("triangular", "triangular".into()),
             Symmetry::Broken => ("nonsymmetric", format!("not symmetric; {gap}")),
@@ -176,9 +183,38 @@ impl Account<'_> {
         )
     }
 
-    fn all_notes(&self) -> impl Iterator<Item = String> {
-        self.notes.iter().chain(&self.diagnosis.notes).map(|note| print::with_flags(note))
+    fn all_notes(&self, diagnosis: &Diagnosis) -> Vec<String> {
+        self.notes.iter().chain(&diagnosis.notes).map(|note| print::with_flags(note)).collect()
     }
+}
+
+fn spectrum_rows(diagnosis: &Diagnosis, rows: &mut Summary) {
+    let Diagnosis { definiteness, eigenvalues, singular_values, .. } = *diagnosis;
+    let words = definiteness.name().replace('_', " ");
+    let is_singular = matches!(definiteness, Definiteness::Semidefinite { .. });
+    match diagnosis.nullity {
+        _ if definiteness == Definiteness::NotSymmetric => {}
+        Some(nullity @ 1..) => rows
+            .row("definiteness", format_args!("{words}, with a null space of dimension {nullity}")),
+        _ if is_singular => rows.row("definiteness", words + ": singular to working precision"),
+        _ => rows.row("definiteness", words),
+    }
+    if let Some(found) = eigenvalues {
+        let besides = if found.nullity() > 0 { "0, and " } else { "" };
+        rows.row("eigenvalues", format_args!("{besides}{}", ends_text(found)));
+    }
+    if let Some(found) = singular_values {
+        rows.row("singular values", ends_text(found));
+    }
+    let condition = match (diagnosis.condition(), diagnosis.effective_condition()) {
+        (Some(kappa), _) => bounded("at least", kappa),
+        (None, Some(kappa)) if diagnosis.nullity > Some(0) => {
+            format!("infinite; {} without the null space", bounded("at least", kappa))
+        }
+        _ if diagnosis.nullity == Some(0) => "beyond the range of a double".into(),
+        _ => "infinite".into(),
+    };
+    rows.row("condition κ", condition);
 }
 
 /// The figure, or that it is only a bound on this `side`.

@@ -7,12 +7,14 @@ use crate::failure::Failure;
 
 /// Vectors are this process's rows.
 pub trait AnySolver {
+    /// Solves for the columns of b, starting from those of x.
     fn solve(
         &mut self,
+        columns: usize,
         b: &[f64],
         x: &mut [f64],
         watch: &mut dyn Observer,
-    ) -> Result<Report, Error>;
+    ) -> Result<Vec<Report>, Error>;
     fn multiply(&mut self, x: &[f64], y: &mut [f64]) -> Result<(), Error>;
 
     /// A seeded vector without a part in the null space.
@@ -53,11 +55,12 @@ pub struct Ranks {
 impl AnySolver for Solver {
     fn solve(
         &mut self,
+        columns: usize,
         b: &[f64],
         x: &mut [f64],
         watch: &mut dyn Observer,
-    ) -> Result<Report, Error> {
-        self.solve_observed(b, x, watch)
+    ) -> Result<Vec<Report>, Error> {
+        self.solve_columns_observed(columns, b, x, watch)
     }
 
     fn multiply(&mut self, x: &[f64], y: &mut [f64]) -> Result<(), Error> {

@@ -13,12 +13,13 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use sqrtk::io::Columns;
-use sqrtk::{Builder, Method, Preconditioner, Solver, Status};
+use sqrtk::{Builder, Method, Observer, Preconditioner, Solver, Status};
 
 use self::any_solver::AnySolver;
 use self::inputs::{Inputs, Rhs};
 use self::manufactured::Manufactured;
 use self::report::{Account, Run, Seconds};
+use self::watch::Watch;
 use crate::args::{Format, Stopping, Threads, one_of};
 use crate::failure::{EXIT_CODES, Failure, Outcome};
 use crate::formats::Output;
@@ -32,7 +33,7 @@ pub struct Args {
     /// FILE:NAME is one variable of a file, and - is standard input
     matrix: PathBuf,
     /// The right-hand side b, in one or more columns [default: the one in the matrix's file, or
-    /// else manufactured from a known solution]
+    /// else manufactured: b = Ax for a random x, so that the true error can be reported]
     #[arg(long, value_name = "FILE|ones|manufactured")]
     rhs: Option<PathBuf>,
     /// The first guess: one column, or one for each of b [default: zero]
@@ -42,10 +43,11 @@ pub struct Args {
     output: Output,
     #[command(flatten)]
     format: Format,
-    /// The iteration, or a sparse Cholesky factor
+    /// An iterative method, or direct for a sparse Cholesky factorisation
     #[arg(long, default_value_t, value_parser = one_of::<Method>(Method::NAMES))]
     method: Method,
-    /// The preconditioner; auto is the best choice for cg, and none for the other iterations
+    /// The preconditioner. With cg, auto picks one from the matrix and replaces it if progress is
+    /// slow; with the other iterative methods, auto means no preconditioner
     #[arg(long, default_value_t, value_parser = one_of::<Preconditioner>(Preconditioner::NAMES))]
     precond: Preconditioner,
     /// For fixed-step, heavy-ball and nesterov: a lower bound on the eigenvalues of A, or of M⁻¹A
@@ -57,19 +59,20 @@ pub struct Args {
     lambda_max: Option<f64>,
     #[command(flatten)]
     stopping: Stopping,
-    /// The residual must also fall to this share of the first guess's, as far as rounding allows;
-    /// use it when --x0 is the last step of a time loop
+    /// Go on until the residual is also at most FACTOR times that of --x0, as far as rounding
+    /// allows. In a time loop, this keeps a good first guess from coming back unchanged
     #[arg(long, value_name = "FACTOR", value_parser = crate::args::fraction, allow_hyphen_values = true)]
     reduce: Option<f64>,
     #[command(flatten)]
     threads: Threads,
-    /// Accept a matrix that holds one triangle, and take the other to mirror it
+    /// The file holds only one triangle of a symmetric matrix; fill in the other
     #[arg(long)]
     mirror: bool,
-    /// For a singular matrix, remove from b the part that no x can produce
+    /// For a singular matrix, first remove b's component in the null space, so that a solution exists
     #[arg(long)]
     project_rhs: bool,
-    /// Columns that span the null space; constants are found without this
+    /// For a singular matrix, vectors that span its null space; not needed if that holds only the
+    /// constants, as with Neumann boundaries
     #[arg(long, value_name = "FILE")]
     null_space: Option<PathBuf>,
     /// Write the residual of each iteration here
@@ -128,7 +131,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         args,
         &mut meter,
         || inputs::read(args),
-        |matrix, builder| Ok(Box::new(builder.build(&matrix)?)),
+        |matrix, builder, watch| Ok(Box::new(builder.build_observed(&matrix, watch)?)),
     )?;
     meter.stage("writing");
     let meter = (!stdout_is_taken).then_some(meter);
@@ -159,7 +162,7 @@ fn check(args: &Args) -> Result<bool, Failure> {
 fn tell(args: &Args, account: &Account, stdout_is_taken: bool) -> Result<(), Failure> {
     interrupt::disarm();
     if account.source == inputs::Source::Substitute {
-        print::aside(format_args!("warning: {}", account.reader_notes[0]));
+        print::aside(format_args!("warning: {}", print::with_flags(&account.reader_notes[0])));
     }
     if args.format.json {
         print::json(&account.json(args))?;
@@ -174,7 +177,7 @@ fn compute<M>(
     args: &Args,
     meter: &mut Meter,
     read: impl FnOnce() -> Result<Inputs<M>, Failure>,
-    build: impl FnOnce(M, Builder) -> Result<Box<dyn AnySolver>, sqrtk::Error>,
+    build: impl FnOnce(M, Builder, &mut dyn Observer) -> Result<Box<dyn AnySolver>, sqrtk::Error>,
 ) -> Result<(Columns, Account), Failure> {
     let mut since = Instant::now();
     let mut lap = || {
@@ -189,8 +192,8 @@ fn compute<M>(
     let vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
     let builder = vectors.fold(args.builder(), Builder::null_vector);
     drop(null_space);
-    let mut solver =
-        build(matrix, builder).map_err(|error| Failure::of_matrix(&args.matrix, error))?;
+    let mut solver = build(matrix, builder, &mut Watch::new(args.stopping, false, meter, 0))
+        .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     let setup = lap();
 
     let (b, known) = match rhs {
@@ -202,15 +205,14 @@ fn compute<M>(
     };
     read += lap();
 
-    let mut x = solver.everywhere(inputs::start(guess, b.rows(), b.columns()))?;
-    let mut runs = Vec::new();
+    let (rows, columns) = (b.rows(), b.columns());
+    let mut x = solver.everywhere(inputs::start(guess, rows, columns))?.into_values();
+    let mut watch = Watch::new(args.stopping, args.keeps_history(), meter, columns);
     interrupt::defer();
-    for j in 0..b.columns() {
-        let mut watch =
-            watch::Watch::new(args.stopping, args.keeps_history(), meter, (j, b.columns()));
-        let report = solver.solve(b.column(j), x.column_mut(j), &mut watch)?;
-        runs.push(Run { report, history: watch.history });
-    }
+    let reports = solver.solve(columns, b.values(), &mut x, &mut watch)?;
+    let x = Columns::new(rows, columns, x)?;
+    let runs = reports.into_iter().zip(watch.into_histories());
+    let runs: Vec<_> = runs.map(|(report, history)| Run { report, history }).collect();
     let seconds = Seconds { read, setup, solve: lap() };
 
     // An indefinite matrix gives no norm, and its x is no answer.

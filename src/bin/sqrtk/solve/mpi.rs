@@ -38,7 +38,7 @@ fn solve(world: &SimpleCommunicator, args: &Args) -> Result<Outcome, Failure> {
         args,
         &mut meter,
         || read(world, args),
-        |matrix, builder| {
+        |matrix, builder, _| {
             rows = Some(matrix.distribution());
             Ok(Box::new(builder.build_distributed(matrix)?))
         },
@@ -85,11 +85,12 @@ fn on_first<T: Default>(
 impl AnySolver for Solver {
     fn solve(
         &mut self,
+        columns: usize,
         b: &[f64],
         x: &mut [f64],
         watch: &mut dyn Observer,
-    ) -> Result<Report, Error> {
-        self.solve_observed(b, x, watch)
+    ) -> Result<Vec<Report>, Error> {
+        self.solve_columns_observed(columns, b, x, watch)
     }
 
     fn multiply(&mut self, x: &[f64], y: &mut [f64]) -> Result<(), Error> {

@@ -1,7 +1,7 @@
 //! What `sqrtk solve` prints: a short summary, or one JSON object.
 
 use serde_json::{Value, json};
-use sqrtk::{Hierarchy, Report, Status};
+use sqrtk::{Hierarchy, Report, Stage, Status};
 
 use super::Args;
 use super::any_solver::{Description, Ranks};
@@ -46,10 +46,11 @@ impl Account {
         };
         let mut object = json!({
             "status": self.status().name(),
-            "iterations": self.iterations(),
+            "iterations": self.longest().iterations(),
             "relative_residual": self.worst(|report| Some(report.relative_residual())),
             "method": args.method.name(),
             "preconditioner": self.solver.preconditioner.name(),
+            "route": route_json(self.longest()),
             "n": self.solver.size,
             "nonzeros": self.solver.nonzeros,
             "threads": self.solver.threads,
@@ -115,7 +116,9 @@ impl Account {
             (Source::File, Some(path)) => print::input_name(path),
             (Source::File | Source::MatrixFile, _) => "from the matrix's file".into(),
             (Source::Ones, _) => "all ones".into(),
-            (Source::Manufactured, _) => "manufactured from a known random solution".into(),
+            (Source::Manufactured, _) => {
+                "manufactured as Ax for a random x; give your own with --rhs".into()
+            }
             (Source::Substitute, _) => "manufactured, NOT taken from the matrix's file".into(),
         }
     }
@@ -123,6 +126,7 @@ impl Account {
     fn result_rows(&self, rows: &mut Summary) {
         if let [run] = &self.runs[..] {
             rows.row("status", ending(&run.report));
+            route_rows(rows, "route", &run.report);
         } else {
             let (done, all) = (self.reports().filter(|r| r.converged()).count(), self.runs.len());
             rows.row(
@@ -131,6 +135,7 @@ impl Account {
             );
             for (j, report) in self.reports().enumerate() {
                 rows.row(format_args!("column {}", j + 1), ending(report));
+                route_rows(rows, "  route", report);
             }
         }
         if let Some(TrueError { euclidean, energy }) = self.true_error {
@@ -163,8 +168,10 @@ impl Account {
         failures.min_by_key(|&status| status != Status::Interrupted).unwrap_or(Status::Converged)
     }
 
-    fn iterations(&self) -> usize {
-        self.reports().map(Report::iterations).max().unwrap_or(0)
+    /// The first of the columns that took the most steps.
+    fn longest(&self) -> &Report {
+        let longest = self.reports().min_by_key(|report| std::cmp::Reverse(report.iterations()));
+        longest.expect("there is at least one run")
     }
 
     /// The largest over the columns, where a NaN of either sign counts as larger than any number.
@@ -183,7 +190,7 @@ impl Account {
             notes.extend(own.map(|note| format!("{lead}{note}")));
         }
         if args.hierarchy && self.solver.hierarchy.is_none() {
-            notes.push("there is no hierarchy to print; --precond amg builds one".into());
+            notes.push("multigrid was not used, so there is no hierarchy to print; --precond amg builds one".into());
         }
         notes.iter().map(|note| print::with_flags(note)).collect()
     }
@@ -195,12 +202,39 @@ fn ending(report: &Report) -> String {
     format!("{status} after {steps}, relative residual {residual:.2e}")
 }
 
+/// One line for the stages, if the preconditioner changed on the way.
+fn route_rows(rows: &mut Summary, label: &str, report: &Report) {
+    let text = |(k, stage): (usize, &Stage)| {
+        let built = format!(" (built in {})", duration(stage.setup_seconds));
+        let (built, steps) =
+            (if k > 0 { &built } else { "" }, counted(stage.iterations, "iteration"));
+        format!("{}{built} for {steps} in {}", stage.preconditioner, duration(stage.seconds))
+    };
+    if report.route().len() > 1 {
+        let stages: Vec<_> = report.route().iter().enumerate().map(text).collect();
+        rows.row(label, stages.join(", then "));
+    }
+}
+
+fn route_json(report: &Report) -> Value {
+    let stage = |stage: &Stage| {
+        json!({
+            "preconditioner": stage.preconditioner.name(),
+            "iterations": stage.iterations,
+            "setup_seconds": stage.setup_seconds,
+            "seconds": stage.seconds,
+        })
+    };
+    report.route().iter().map(stage).collect()
+}
+
 fn column_json(report: &Report) -> Value {
     json!({
         "status": report.status().name(),
         "iterations": report.iterations(),
         "relative_residual": report.relative_residual(),
         "preconditioner": report.preconditioner().name(),
+        "route": route_json(report),
         "condition_estimate": report.condition_estimate(),
         "error_estimate": report.error_estimate(),
     })
@@ -224,10 +258,11 @@ pub fn abandoned(args: &Args) -> Value {
         "relative_residual": null,
         "method": args.method.name(),
         "preconditioner": args.precond.name(),
+        "route": null,
         "n": null,
         "nonzeros": null,
         "threads": null,
-        "notes": ["stopped at once; an output that was not complete is as it was before"],
+        "notes": [print::ABANDONED],
         "seconds": { "read": null, "setup": null, "solve": null },
     })
 }

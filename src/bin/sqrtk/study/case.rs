@@ -92,7 +92,8 @@ impl Case {
         };
         let mut b = gallery::random_vector(solver.size(), SEED)?;
         let mut solution = vec![0.0; solver.size()];
-        if solver.solve(&b, &mut solution)?.status() == Status::NotPositiveDefinite {
+        let status = solver.solve(&b, &mut solution)?.status();
+        if matches!(status, Status::NotPositiveDefinite | Status::Inconsistent) {
             return Err(Error::InvalidMatrix(NOT_DEFINITE.into()));
         }
         solver.multiply(&solution, &mut b)?;

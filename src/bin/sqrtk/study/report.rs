@@ -79,7 +79,10 @@ impl<'a> Study<'a> {
     /// Each once, after the name of its matrix.
     fn notes(&self) -> Vec<String> {
         let of = |row: &'_ Row| -> Vec<_> {
-            row.notes.iter().map(|note| format!("{}: {note}", row.case.name)).collect()
+            row.notes
+                .iter()
+                .map(|note| format!("{}: {}", row.case.name, crate::print::with_flags(note)))
+                .collect()
         };
         let mut seen = HashSet::new();
         self.rows().flat_map(of).filter(|note| seen.insert(note.clone())).collect()
