@@ -51,9 +51,14 @@ const BLOW_UP: f64 = 1e60;
 /// and again each time it has doubled or halved.
 const TURN: f64 = 30.0;
 
-/// A direction is a null vector if pᵀAp/pᵀDp lies here. The rounding of Ax would then be as large
-/// as the part of b along it, so no x in double precision could remove that part.
-const NULL_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=8.0 * f64::EPSILON;
+/// A direction is a null vector if pᵀAp/pᵀDp lies in this range. The rounding of Ax would then be
+/// larger than the part of b along it, so no x in double precision could remove that part.
+const NULL_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=0.25 * f64::EPSILON;
+
+/// The rounding of its entries can give a singular matrix a little more, and then an x that is this
+/// many times worse than the best shows it.
+const RUN_OFF_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=8.0 * f64::EPSILON;
+const RUN_OFF: f64 = 10.0;
 
 /// The state of one solve, which can pause and go on with another preconditioner.
 #[derive(Debug)]
@@ -169,7 +174,7 @@ impl<'a> Run<'a> {
             if (self.residual <= self.look_at || self.iterations >= self.look_after)
                 && let Some(ending) = self.look(method, system, v)
             {
-                return Some(self.go_back(system, v, ending));
+                return Some(self.go_back(method, system, v, ending));
             }
             if !self.residual.is_finite() || self.residual > BLOW_UP * self.first {
                 break Ending::Broke(Breakdown::NotFinite);
@@ -231,7 +236,7 @@ impl<'a> Run<'a> {
         }
         let has_run_off = ending == Ending::Broke(Breakdown::Preconditioner)
             && is_null_vector(system, &v.x, &mut v.p);
-        self.go_back(system, v, if has_run_off { Ending::Singular } else { ending })
+        self.go_back(method, system, v, if has_run_off { Ending::Singular } else { ending })
     }
 
     fn is_on_null_vector(&mut self, system: &mut System, v: &Vectors) -> bool {
@@ -239,15 +244,20 @@ impl<'a> Run<'a> {
         self.flatness.is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
     }
 
-    /// After a failure, returns to the best iterate.
-    fn go_back(&mut self, system: &mut System, v: &mut Vectors, ending: Ending) -> Ending {
-        // At the limit of accuracy, a slightly smaller residual is no sign of a better x.
-        let share = if ending == Ending::Stalled { 0.5 } else { 1.0 };
-        let has_failed = matches!(ending, Ending::Stalled | Ending::Singular | Ending::Broke(_));
-        if has_failed
+    /// After a breakdown, returns to the best iterate. At the limit of accuracy the last one stays:
+    /// it has the least error, whatever its residual.
+    fn go_back(
+        &mut self,
+        method: &dyn Iteration,
+        system: &mut System,
+        v: &mut Vectors,
+        ending: Ending,
+    ) -> Ending {
+        if matches!(ending, Ending::Singular | Ending::Broke(_))
+            && method.lags()
             && self.iterations > 0
             && !self.is_uneven
-            && let Some(residual) = self.best.restore(system, v, share * self.residual)
+            && let Some(residual) = self.best.restore(system, v, self.residual)
         {
             (self.residual, self.went_back) = (residual, true);
         }
@@ -297,7 +307,7 @@ impl<'a> Run<'a> {
 
         (self.residual, self.restarted_at) = (truth, truth);
         // Rounding can let the recurrence converge while x runs off along a null vector.
-        if truth > self.best.residual && is_null_vector(system, &v.x, &mut v.p) {
+        if truth > RUN_OFF * self.best.residual && is_null_vector(system, &v.x, &mut v.p) {
             return Some(Ending::Singular);
         }
         let judged = if self.is_uneven { unevenness } else { truth };
@@ -321,5 +331,5 @@ fn first_look(goal: Goal, first: f64) -> f64 {
 /// Whether A annihilates x to working precision. `product` is overwritten.
 fn is_null_vector(system: &mut System, x: &[f64], product: &mut [f64]) -> bool {
     _ = system.curvature(x, product);
-    system.flatness(x, product).is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
+    system.flatness(x, product).is_some_and(|flatness| RUN_OFF_CURVATURE.contains(&flatness))
 }

@@ -12,8 +12,10 @@ use super::limits::Limits;
 use super::prepared::Prepared;
 use super::report::{Estimates, Report};
 use super::request::Request;
+use super::solve::Solvable;
 use crate::error::Error;
 use crate::kernel::columns::{self, WIDTH};
+use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Exec, vector};
 use crate::method::lockstep::{Block, Column, Lockstep};
 use crate::observer::{Observer, Phase, Progress};
@@ -27,14 +29,12 @@ const FEWEST: usize = 3;
 const MARGIN: f64 = 0.98;
 const DEEPEST: f64 = 1e-12;
 
-/// The steps of a batch under an automatic choice that no solve has reviewed yet.
-const UNREVIEWED_STEPS: usize = 40;
-
 /// What a batch has done for one column.
 struct Head {
     column: Column,
     /// bᵀx, which is about the squared A-norm of x.
     energy: f64,
+    first_residual: f64,
     seconds: f64,
 }
 
@@ -51,6 +51,7 @@ impl<C: Team> Engine<C> {
         while reports.len() < count {
             let batch = reports.len()..count.min(reports.len() + WIDTH);
             let mut heads = Vec::new();
+            self.prepared.begin();
             if batch.len() >= FEWEST && self.may_batch() && !request.observer.wants_iterate() {
                 // Without the memory for a batch, the columns are solved one at a time.
                 block = block.or_else(|| Block::new(self.prepared.diagonal.len()).ok());
@@ -93,11 +94,8 @@ impl<C: Team> Engine<C> {
         request: &mut Request,
     ) -> Vec<Head> {
         let (start, options, v) = (Instant::now(), &self.options, &mut self.vectors);
-        let most_steps = options.max_iterations.min(if self.prepared.is_reviewed() {
-            usize::MAX
-        } else {
-            UNREVIEWED_STEPS
-        });
+        let most_steps =
+            options.max_iterations.min(self.prepared.unreviewed_steps(options.rtol.recip()));
         let Prepared { matrix, transform, null, preconditioning, .. } = &mut self.prepared;
         let Ok(Some(mut preconditioner)) = preconditioning.current.seam().for_columns() else {
             return Vec::new();
@@ -136,7 +134,9 @@ impl<C: Team> Engine<C> {
             let (loaded, reference, _) = loads[c];
             let progress =
                 Progress::scaled(column.steps, column.residual, loaded.scale, reference, None);
-            observer.observe(&Progress { column: batch.start + c, ..progress })
+            with_callers_environment(|| {
+                observer.observe(&Progress { column: batch.start + c, ..progress })
+            })
         };
         let preconditioner = &mut *preconditioner;
         Lockstep { exec, matrix: &matrix.own, preconditioner, watch }.run(
@@ -162,7 +162,7 @@ impl<C: Team> Engine<C> {
                 transform.store(exec, &b[of(j)], &loaded, y, &mut x[of(j)]);
             }
             transform.placement.gather(exec, &b[of(j)], loaded.scale, &mut v.b);
-            Head { column, energy: vector::dot(exec, &v.b, y), seconds }
+            Head { column, energy: vector::dot(exec, &v.b, y), first_residual: first, seconds }
         };
         columns.into_iter().enumerate().map(store).collect()
     }
@@ -188,9 +188,13 @@ impl<C: Team> Engine<C> {
             self.solve(exec, Request { b, x, from_x: request.from_x || steps > 0, observer });
         self.options.max_iterations += steps;
         let mut report = report?;
-        let Some(Head { column, energy, seconds }) = head.filter(|_| steps > 0) else {
+        let Some(Head { column, energy, first_residual, seconds }) = head.filter(|_| steps > 0)
+        else {
             return Ok(report);
         };
+        if report.converged() && report.iterations == 0 {
+            self.prepared.record_column(steps, first_residual / column.residual);
+        }
         let fall = column.residual / column.previous;
         report.estimates = report
             .estimates

@@ -64,6 +64,12 @@ impl Ladder {
         Self { costs, factor, tried: vec![first], is_trial, is_reviewed: false }
     }
 
+    /// Notes that the first choice could not be built, and that Jacobi runs instead.
+    pub fn fall_back(&mut self) {
+        self.factor = Factor::Known(f64::INFINITY);
+        self.tried.push(Kind::Jacobi);
+    }
+
     /// The cost of `steps` more with the preconditioner in use, if that may justify another.
     pub fn at_stake(&self, current: Kind, steps: f64) -> Option<f64> {
         let at_stake = steps * self.costs.step(current);
@@ -110,6 +116,10 @@ impl Ladder {
         at_stake: f64,
     ) -> Result<Option<AnyPreconditioner<C>>, Error> {
         let current = case.current.kind();
+        if case.residual.is_none() {
+            // Without a contest, only a step up is safe.
+            self.tried.extend([Kind::Jacobi, Kind::Fsai]);
+        }
         loop {
             // A challenger is a gamble, and a factor is not.
             let challenger = self.challenger(current, at_stake);

@@ -197,6 +197,7 @@ impl Solvable<Alone> for OperatorSystem<'_> {
             preconditioner: inverse,
             kind,
             diagonal: Diagonal::About(*size),
+            is_null_space_known: false,
             row_weights: None,
             notes,
         }

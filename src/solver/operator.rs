@@ -53,8 +53,8 @@ impl<'a, C: Team> WorkingOperator<'a, C> {
     }
 
     /// Lets a method tell a null vector by comparing A with this diagonal.
-    pub fn with_diagonal(self, diagonal: Diagonal<'a>) -> Self {
-        Self { diagonal: Some(diagonal), ..self }
+    pub fn with_diagonal(self, diagonal: Option<Diagonal<'a>>) -> Self {
+        Self { diagonal, ..self }
     }
 
     /// Whether projecting takes sums over several ranks.

@@ -33,6 +33,9 @@ use crate::team::product::Product;
 /// Diagonals that differ by more than this are rows in different units.
 const UNEVEN: f64 = 1e4;
 
+/// The most steps of Jacobi in place of a stronger preconditioner that met a null vector.
+const STAND_IN_STEPS: usize = 3000;
+
 /// A working matrix with its preconditioner.
 pub(crate) struct Prepared<C> {
     pub matrix: Product<C>,
@@ -62,12 +65,16 @@ pub(crate) struct Preconditioning<C> {
     upkeep: Upkeep,
     reviews: Reviews,
     history: Vec<String>,
+    /// The one that Jacobi stands in for until the end of this solve.
+    set_aside: Option<AnyPreconditioner<C>>,
+    /// Whether an update was cut short, and left no preconditioner.
+    is_lost: bool,
 }
 
 impl<C: Team> Preconditioning<C> {
     fn of(current: AnyPreconditioner<C>) -> Self {
         let (defect, ladder, upkeep, reviews, history) = Default::default();
-        Self { current, defect, ladder, upkeep, reviews, history }
+        Self { current, defect, ladder, upkeep, reviews, history, set_aside: None, is_lost: false }
     }
 
     fn failed(defect: String) -> Self {
@@ -88,14 +95,32 @@ impl<C: Team> Preconditioning<C> {
             return Self::named(exec, wanted, working);
         }
         let Choice { kind, reason, is_trial } = auto::first_choice(working)?;
-        let ladder = Ladder::new(working.level.rows.team(), kind, is_trial, working.costs);
-        let mut chosen = match Self::named(exec, kind, working) {
-            // Memory is short, and the others need much less of it.
-            Err(Error::FactorTooLarge { .. }) => return Self::named(exec, Kind::Amg, working),
-            chosen => chosen?,
+        Self::automatic(exec, kind, is_trial, vec![format!("auto chose {kind}: {reason}")], working)
+    }
+
+    /// One of our own choice. If it cannot be built, Jacobi takes its place, and CG then tells
+    /// whether the matrix is at fault: a semi-definite one with rounded entries has negative pivots.
+    fn automatic(
+        exec: Exec,
+        kind: Kind,
+        is_trial: bool,
+        mut history: Vec<String>,
+        working: &mut Working<C>,
+    ) -> Result<Self, Error> {
+        let mut ladder = Ladder::new(working.level.rows.team(), kind, is_trial, working.costs);
+        let (built, cause) = match AnyPreconditioner::new(exec, kind, working) {
+            Err(Error::FactorTooLarge { .. }) => (None, "would not fit in memory"),
+            built => (built?, "met a negative pivot"),
         };
-        chosen.history.push(format!("auto chose {kind}: {reason}"));
-        Ok(Self { ladder: Some(ladder), ..chosen })
+        let chosen = match built {
+            Some(built) => Self::of(built),
+            None => {
+                history.push(format!("auto moved to jacobi, since {kind} {cause}"));
+                ladder.fall_back();
+                Self::named(exec, Kind::Jacobi, working)?
+            }
+        };
+        Ok(Self { ladder: Some(ladder), history, ..chosen })
     }
 
     /// A new preconditioner for new values. Having once had to climb, it starts from where it got to.
@@ -103,8 +128,8 @@ impl<C: Team> Preconditioning<C> {
         let Self { current, ladder, history, .. } = self;
         let kind = current.kind();
         drop(current);
-        if ladder.is_some() && history.len() > 1 {
-            Ok(Self { ladder, history, ..Self::named(exec, kind, working)? })
+        if ladder.is_some() && history.len() > 1 && matches!(kind, Kind::Amg | Kind::Cholesky) {
+            Self::automatic(exec, kind, false, history, working)
         } else {
             Self::new(exec, wanted, working)
         }
@@ -197,11 +222,15 @@ impl<C: Team> Prepared<C> {
                 || team.any(!analysis.transform.is_like(&self.transform))?;
             Ok((analysis, is_unlike))
         })?;
-        // Should memory run out or the observer stop it, the solver goes on with the old matrix and no preconditioner.
-        let nothing = Preconditioning::of(AnyPreconditioner::NOTHING);
-        let mut kept = std::mem::replace(&mut self.preconditioning, nothing);
+        // Should memory run out or the observer stop it, the solver goes on with the old matrix and
+        // no preconditioner.
+        self.begin();
+        let (defect, nothing) = (self.preconditioning.defect.clone(), AnyPreconditioner::NOTHING);
+        let lost = Preconditioning { defect, is_lost: true, ..Preconditioning::of(nothing) };
+        let mut kept = std::mem::replace(&mut self.preconditioning, lost);
+        self.collect_notes();
         let mut done = match asked {
-            _ if is_unlike || kept.defect.is_some() => Reuse::Rebuild,
+            _ if is_unlike || kept.is_lost || kept.defect.is_some() => Reuse::Rebuild,
             Reuse::Auto => kept.upkeep.advice(refresh_steps(&kept.current, self.costs)),
             asked => asked,
         };
@@ -223,6 +252,7 @@ impl<C: Team> Prepared<C> {
     /// if for a long run.
     pub fn settle_trial(&mut self, exec: Exec) {
         const LONG_RUN: f64 = 2000.0;
+        self.begin();
         if self
             .preconditioning
             .ladder
@@ -242,9 +272,19 @@ impl<C: Team> Prepared<C> {
             .is_some_and(|ladder| ladder.is_trial && !ladder.is_reviewed)
     }
 
-    /// Whether the choice is the caller's, or has been through a solve.
-    pub fn is_reviewed(&self) -> bool {
-        self.preconditioning.ladder.as_ref().is_none_or(|ladder| ladder.is_reviewed)
+    /// The steps that a batch of columns may take without a review, if they must fall by `fall`.
+    pub fn unreviewed_steps(&self, fall: f64) -> usize {
+        /// Enough for a multigrid that suits the matrix.
+        const UNTRIED: usize = 40;
+        let Preconditioning { current, ladder, upkeep, .. } = &self.preconditioning;
+        let is_untried = ladder.as_ref().is_some_and(|ladder| !ladder.is_reviewed);
+        let patience = upkeep.patience(fall, refresh_steps(current, self.costs));
+        patience.unwrap_or(if is_untried { UNTRIED } else { usize::MAX })
+    }
+
+    /// Counts a column of a batch, whose residual fell by `fall`, towards the next update.
+    pub fn record_column(&mut self, steps: usize, fall: f64) {
+        self.preconditioning.upkeep.record(steps, fall);
     }
 
     fn too_slow(&self, steps_to_go: f64) -> Option<Complaint> {
@@ -263,9 +303,7 @@ impl<C: Team> Prepared<C> {
             AnyPreconditioner::Amg(amg) if has_broken && amg.is_single_precision() => {
                 Some(Complaint::Imprecise)
             }
-            _ if may_step_down
-                && (has_broken || self.blame_rounding(ending) == Ending::Singular) =>
-            {
+            _ if may_step_down && (has_broken || ending == Ending::Singular) => {
                 Some(Complaint::Misled)
             }
             _ => None,
@@ -281,7 +319,8 @@ impl<C: Team> Prepared<C> {
         progress: Option<Progress>,
         monitor: &dyn Monitor,
     ) -> Result<bool, Error> {
-        let Preconditioning { current, ladder, upkeep, history, .. } = &mut self.preconditioning;
+        let Preconditioning { current, ladder, upkeep, history, set_aside, .. } =
+            &mut self.preconditioning;
         let (old, steps) = (current.kind(), progress.map_or(0, |progress| progress.steps));
         let stronger = self.transform.team().together(|| {
             let (rows, anchors) = (self.matrix.to_rows(exec)?, self.null.anchors().to_vec());
@@ -318,13 +357,17 @@ impl<C: Team> Prepared<C> {
             Complaint::Imprecise => {
                 Some(format!("multigrid moved to double precision after {steps} steps"))
             }
-            Complaint::Misled => {
-                *ladder = None;
-                Some(format!("auto moved from {old} to {new} after {steps} steps, since the matrix seems singular"))
-            }
+            Complaint::Misled => Some(format!(
+                "auto moved from {old} to {new} for this solve, since the matrix seems singular"
+            )),
             Complaint::Stale => None,
         });
-        (*current, *upkeep) = (stronger, Upkeep::default());
+        let replaced = std::mem::replace(current, stronger);
+        match complaint {
+            Complaint::Misled => *set_aside = Some(replaced),
+            _ => *upkeep = Upkeep::default(),
+        }
+        ladder.iter_mut().for_each(|ladder| ladder.is_trial = false);
         self.collect_notes();
         Ok(true)
     }
@@ -338,18 +381,16 @@ impl<C: Team> Prepared<C> {
         if self.kind() == Kind::None { self.transform.scale.abs() } else { 1.0 }
     }
 
-    /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite, so a breakdown on one
-    /// is the work of rounding. If its couplings are negative too, the analysis knows its null space.
+    /// Gershgorin's theorem proves a diagonally dominant matrix semi-definite.
+    fn is_dominant(&self) -> bool {
+        self.facts.radius <= 1.0 + 16.0 * f64::EPSILON
+    }
+
+    /// A breakdown on such a matrix is the work of rounding.
     fn blame_rounding(&self, ending: Ending) -> Ending {
-        let is_dominant = self.facts.radius <= 1.0 + 16.0 * f64::EPSILON;
-        let is_laplacian = is_dominant && self.facts.signed_coupling == -self.facts.coupling;
-        match ending {
-            Ending::Singular if is_laplacian => Ending::Stalled,
-            Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner) if is_dominant => {
-                Ending::Stalled
-            }
-            _ => ending,
-        }
+        let has_broken =
+            matches!(ending, Ending::Broke(Breakdown::Curvature | Breakdown::Preconditioner));
+        if has_broken && self.is_dominant() { Ending::Stalled } else { ending }
     }
 
     fn collect_notes(&mut self) {
@@ -364,8 +405,18 @@ impl<C: Team> Prepared<C> {
 }
 
 impl<C: Team> Solvable<C> for Prepared<C> {
+    fn begin(&mut self) {
+        if let Some(set_aside) = self.preconditioning.set_aside.take() {
+            self.preconditioning.current = set_aside;
+            self.preconditioning.history.pop();
+            self.collect_notes();
+        }
+    }
+
     fn parts(&mut self) -> Parts<'_, C> {
         Parts {
+            // The null vectors of a dominant matrix with negative couplings are constant.
+            is_null_space_known: self.is_dominant() && self.facts.positive_coupling() == 0.0,
             kind: self.kind(),
             transform: &mut self.transform,
             null: &mut self.null,
@@ -390,7 +441,12 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         exec: Exec,
         Pause { run, ending, residual, method, monitor }: Pause,
     ) -> Verdict {
-        let reviews = &mut self.preconditioning.reviews;
+        let Preconditioning { reviews, set_aside, .. } = &mut self.preconditioning;
+        if set_aside.is_some() {
+            // Jacobi has had its turn.
+            let unfinished = Verdict::Stop(Ending::Singular);
+            return ending.map_or(unfinished, |ending| Verdict::End(self.blame_rounding(ending)));
+        }
         let complaint = match ending {
             None if reviews.patience.take().is_some() => Some(Complaint::Stale),
             None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
@@ -400,11 +456,13 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         let changed =
             complaint.map(|complaint| self.strengthen(exec, complaint, Some(progress), monitor));
         if let Some(Err(Error::Interrupted)) = changed {
-            return Verdict::Interrupt;
+            return Verdict::Stop(Ending::Interrupted);
         }
         if let Some(Ok(true)) = changed {
             method.retune(self.spectrum_scale());
-            self.preconditioning.reviews = Reviews::new(run, self.kind(), None);
+            let patience =
+                self.preconditioning.set_aside.as_ref().map(|_| run.iterations + STAND_IN_STEPS);
+            self.preconditioning.reviews = Reviews::new(run, self.kind(), patience);
             return Verdict::Restart { until: self.preconditioning.reviews.next() };
         }
         let Preconditioning { upkeep, reviews, ladder, .. } = &mut self.preconditioning;

@@ -155,12 +155,17 @@ impl Report {
     /// Why the run failed.
     fn cause(&self) -> Option<String> {
         let advice = || {
+            let other_way = match (self.relative_residual, self.preconditioner) {
+                // Twice, for the rounding of this figure and the margin of the target.
+                (residual @ ..1e-2, _) => format!(", or set the option rtol to {:.0e} to accept this x", 2.0 * residual),
+                (_, Preconditioner::Amg | Preconditioner::Cholesky) => {
+                    ", or try the preconditioner jacobi, which copes best if b is nearly in the range".into()
+                }
+                _ => String::new(),
+            };
             format!(
-                "a structure may lack supports, or a field a gauge; add them, or set the option rtol to \
-             {:.0e} to accept this x, or give the null space with the option null_vector and set \
-             the option project_rhs",
-                // With room for rounding this figure, and for the margin of the target.
-                2.0 * self.relative_residual
+                "a structure may lack supports, or a field a gauge; add them{other_way}, or give \
+                 the null space with the option null_vector and set the option project_rhs"
             )
         };
         Some(match (self.remarks.ending?, self.remarks.flatness) {

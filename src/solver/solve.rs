@@ -34,6 +34,9 @@ const ROUNDING: f64 = 4.0 * f64::EPSILON;
 pub(super) trait Solvable<C> {
     fn parts(&mut self) -> Parts<'_, C>;
 
+    /// Undoes what was meant for the last solve alone.
+    fn begin(&mut self) {}
+
     /// Sees the loaded right-hand side, before anything is multiplied. It may overwrite q.
     fn tune(&mut self, _: Exec, _: &mut dyn Iteration, _: &mut Vectors) {}
 
@@ -68,8 +71,8 @@ pub(super) enum Verdict {
         until: usize,
     },
     End(Ending),
-    /// The observer stopped the building of another preconditioner.
-    Interrupt,
+    /// A run that has only paused must end like this.
+    Stop(Ending),
 }
 
 /// What a solve uses of its system.
@@ -80,6 +83,8 @@ pub(super) struct Parts<'a, C> {
     pub preconditioner: &'a mut dyn Preconditioner,
     pub kind: Kind,
     pub diagonal: Diagonal<'a>,
+    /// Whether `null` is certain to be all of it, so that no run need look out for more.
+    pub is_null_space_known: bool,
     /// For rows in different units, the weights that make their squared residuals alike.
     pub row_weights: Option<&'a Arc<Vec<f64>>>,
     pub notes: &'a Arc<[String]>,
@@ -108,6 +113,7 @@ struct Caller<'a> {
 impl<C: Team> Solve<'_, C> {
     pub fn run(mut self, request: Request) -> Result<Report, Error> {
         let (exec, options) = (self.exec, self.options);
+        self.system.begin();
         let Parts { transform, null, row_weights, kind, .. } = self.system.parts();
         let route = Route::start(kind);
         let has_guess = transform.check_system(exec, request.b, request.x, request.from_x)?;
@@ -248,9 +254,9 @@ impl<C: Team> Solve<'_, C> {
                     until
                 }
                 Verdict::End(ending) => return Some(ending),
-                Verdict::Interrupt => {
+                Verdict::Stop(ending) => {
                     return Some(self.with_system(caller, |method, system, v, _| {
-                        run.finish(method, system, v, Ending::Interrupted)
+                        run.finish(method, system, v, ending)
                     }));
                 }
             };
@@ -263,11 +269,13 @@ impl<C: Team> Solve<'_, C> {
         caller: &mut Caller,
         work: impl FnOnce(&mut dyn Iteration, &mut System, &mut Vectors, &mut dyn Watch) -> R,
     ) -> R {
-        let Parts { transform, null, matrix, preconditioner, diagonal, .. } = self.system.parts();
+        let Parts {
+            transform, null, matrix, preconditioner, diagonal, is_null_space_known, ..
+        } = self.system.parts();
         let Caller { request, loaded, limits, wants_iterate, stop, .. } = caller;
         let mut operator =
             WorkingOperator::new(transform.placement.partition(), matrix, null, stop)
-                .with_diagonal(diagonal);
+                .with_diagonal(Some(diagonal).filter(|_| !is_null_space_known));
         let (reference, wants_iterate) = (limits.reference, *wants_iterate);
         let mut relay = Relay { request, transform, loaded, reference, wants_iterate, stop };
         work(

@@ -103,6 +103,37 @@ fn a_body_without_supports_is_singular_and_not_indefinite() {
     }
 }
 
+fn rounded_entries_do_not_make_auto_refuse_what_jacobi_solves() {
+    for digits in [7, 11] {
+        let a = mapped(&truss(25, 25), |_, _, value| {
+            format!("{:.*e}", digits, value / 3.0).parse().unwrap()
+        });
+        _ = solved(&Solver::builder(), &a, &times(&a, &noise(a.rows(), 1)));
+    }
+}
+
+fn a_huge_contrast_is_not_taken_for_a_null_space() {
+    // The inclusion floats in the soft medium, so x is the same whatever its stiffness.
+    let solve = |contrast: f64| {
+        let k = |i: usize| {
+            if [i % 40, i / 40].iter().all(|k| (10..30).contains(k)) { contrast } else { 1.0 }
+        };
+        let plain = grid(2, 40);
+        let faces =
+            entries(&plain).filter(|e| e.0 != e.1).map(|(i, j, _)| (i, j, k(i).min(k(j)) - 1.0));
+        let a = assemble(
+            1600,
+            faces.flat_map(|(i, j, w)| [(i, j, -w), (i, i, w)]).chain(entries(&plain)),
+        );
+        run(&Solver::builder(), &a, &[1.0; 1600])
+    };
+    let (x, report) = solve(1e13);
+    assert!(
+        report.status() == Status::AccuracyLimit && distance(&x, &solve(1e5).0) < 2e-2,
+        "{report}"
+    );
+}
+
 fn a_normalised_laplacian_with_a_source_is_inconsistent() {
     let plain = gallery::neumann(2, 40).unwrap();
     let degrees = plain.diag().to_dense();
@@ -153,8 +184,19 @@ cases!(
     faint_row_sums_on_one_side_are_real,
     an_unknown_null_space_leaves_the_best_iterate,
     a_body_without_supports_is_singular_and_not_indefinite,
+    rounded_entries_do_not_make_auto_refuse_what_jacobi_solves,
+    a_huge_contrast_is_not_taken_for_a_null_space,
     a_normalised_laplacian_with_a_source_is_inconsistent,
     x_is_said_to_solve_the_rest_only_if_it_does,
     a_firm_link_to_a_boundary_is_no_penalty,
     two_misplaced_pairs_do_not_pass_for_symmetric,
 );
+
+#[test]
+fn a_long_beam_keeps_its_factor() {
+    // T²x = 1 is solved by two solves with T, each of which is far better conditioned.
+    let (line, ones) = (grid(1, 14_000), vec![1.0; 14_000]);
+    let direct = |b: &[f64]| run(&with(Preconditioner::Cholesky), &line, b).0;
+    let (x, report) = run(&Solver::builder(), &(&line * &line), &ones);
+    assert!(report.iterations() < 200 && distance(&x, &direct(&direct(&ones))) < 2e-2, "{report}");
+}
