@@ -55,10 +55,9 @@ const TURN: f64 = 30.0;
 /// larger than the part of b along it, so no x in double precision could remove that part.
 const NULL_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=0.25 * f64::EPSILON;
 
-/// The rounding of its entries can give a singular matrix a little more, and then an x that is this
-/// many times worse than the best shows it.
+/// The rounding of its entries can leave a singular matrix a little more. The recurrence then
+/// converges, but x runs off and its true residual ends above the best.
 const RUN_OFF_CURVATURE: std::ops::RangeInclusive<f64> = -1e-13..=8.0 * f64::EPSILON;
-const RUN_OFF: f64 = 10.0;
 
 /// The state of one solve, which can pause and go on with another preconditioner.
 #[derive(Debug)]
@@ -84,6 +83,8 @@ pub(crate) struct Run<'a> {
     best: Best,
     /// The residual at which the direction was last tested.
     tested_at: f64,
+    /// Whether a direction was so flat that the recurrence no longer speaks for x.
+    may_have_run_off: bool,
     /// The residual and the step at which to look next, whichever comes first.
     look_at: f64,
     look_after: usize,
@@ -125,6 +126,7 @@ impl<'a> Run<'a> {
             went_back: false,
             best: Best::zero(goal.reference),
             tested_at: 0.0,
+            may_have_run_off: false,
             look_at: first_look(goal, first),
             look_after: usize::MAX,
             dropped_guess: has_guess && guessed.is_none(),
@@ -200,7 +202,7 @@ impl<'a> Run<'a> {
             self.iterations += 1;
             self.least = self.least.min(self.residual);
             let has_risen = self.residual > self.previous && method.lags();
-            if has_risen {
+            if has_risen && !self.may_have_run_off {
                 self.best.offer(system.exec, v, self.previous);
             }
             if watch.wants_iterate() {
@@ -241,6 +243,8 @@ impl<'a> Run<'a> {
 
     fn is_on_null_vector(&mut self, system: &mut System, v: &Vectors) -> bool {
         (self.flatness, self.tested_at) = (system.flatness(&v.p, &v.q), self.residual);
+        self.may_have_run_off |=
+            self.flatness.is_some_and(|flatness| RUN_OFF_CURVATURE.contains(&flatness));
         self.flatness.is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
     }
 
@@ -307,7 +311,7 @@ impl<'a> Run<'a> {
 
         (self.residual, self.restarted_at) = (truth, truth);
         // Rounding can let the recurrence converge while x runs off along a null vector.
-        if truth > RUN_OFF * self.best.residual && is_null_vector(system, &v.x, &mut v.p) {
+        if truth > self.best.residual && is_null_vector(system, &v.x, &mut v.p) {
             return Some(Ending::Singular);
         }
         let judged = if self.is_uneven { unevenness } else { truth };

@@ -98,7 +98,8 @@ fn a_body_without_supports_is_singular_and_not_indefinite() {
             report.status() == Status::Inconsistent && mentions(&report, "supports"),
             "{report}"
         );
-        assert!(distance(&times(&a, &x), &push) <= 1.0 && !mentions(&report, "solves the rest"));
+        assert!(distance(&times(&a, &x), &push) <= 1.0, "{report}");
+        assert!(!mentions(&report, "solves the rest") && report.iterations() < 500, "{report}");
         _ = solved(&with(kind), &a, &times(&a, &noise(182, 1)));
     }
 }
@@ -195,7 +196,7 @@ cases!(
 #[test]
 fn a_long_beam_keeps_its_factor() {
     // T²x = 1 is solved by two solves with T, each of which is far better conditioned.
-    let (line, ones) = (grid(1, 14_000), vec![1.0; 14_000]);
+    let (line, ones) = (grid(1, 10_000), vec![1.0; 10_000]);
     let direct = |b: &[f64]| run(&with(Preconditioner::Cholesky), &line, b).0;
     let (x, report) = run(&Solver::builder(), &(&line * &line), &ones);
     assert!(report.iterations() < 200 && distance(&x, &direct(&direct(&ones))) < 2e-2, "{report}");

@@ -9,7 +9,7 @@ use crate::kernel::dense::shape::SLACK;
 use crate::kernel::memory::{self, Buffer, OutOfMemory};
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Exec, prefetch};
-use crate::method::Preconditioner;
+use crate::method::{ColumnsPreconditioner, Preconditioner};
 use crate::precond::Source;
 
 /// How to factor.
@@ -165,7 +165,6 @@ impl Cholesky {
     }
 
     /// z = M⁻¹r for `width` interleaved columns, which is 4, 8 or 16. The factor is read once for all.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn apply_many(
         &mut self,
         exec: Exec,
@@ -229,5 +228,9 @@ impl Preconditioner for Cholesky {
 
     fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
         Lazy::Scaled(1.0, &self.z)
+    }
+
+    fn for_columns(&mut self) -> Result<Option<Box<dyn ColumnsPreconditioner + '_>>, OutOfMemory> {
+        Ok(Some(Box::new(self)))
     }
 }

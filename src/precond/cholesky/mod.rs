@@ -1,6 +1,7 @@
 //! A multifrontal Cholesky factor: the direct method, and multigrid's coarsest level.
 
 mod buffers;
+mod columns;
 pub(crate) mod factor;
 mod front;
 mod numeric;
