@@ -243,8 +243,11 @@ impl<'a> Run<'a> {
 
     fn is_on_null_vector(&mut self, system: &mut System, v: &Vectors) -> bool {
         (self.flatness, self.tested_at) = (system.flatness(&v.p, &v.q), self.residual);
-        self.may_have_run_off |=
-            self.flatness.is_some_and(|flatness| RUN_OFF_CURVATURE.contains(&flatness));
+        let is_flat = self.flatness.is_some_and(|flatness| RUN_OFF_CURVATURE.contains(&flatness));
+        if is_flat && !std::mem::replace(&mut self.may_have_run_off, true) {
+            // A regular matrix gets as many steps again to bring the residual back down.
+            self.look_after = self.look_after.min(2 * self.iterations + 10);
+        }
         self.flatness.is_some_and(|flatness| NULL_CURVATURE.contains(&flatness))
     }
 
@@ -284,7 +287,13 @@ impl<'a> Run<'a> {
         v: &mut Vectors,
     ) -> Option<Ending> {
         method.settle(system.exec, v);
+        let has_run_off = self.may_have_run_off && is_null_vector(system, &v.x, &mut v.q);
         let (recurrence, truth) = (self.residual, system.true_residual(&v.b, &v.x, &mut v.q));
+        if has_run_off && truth > self.best.residual {
+            self.residual = truth;
+            return Some(Ending::Singular);
+        }
+        self.look_after = if self.may_have_run_off { 2 * self.iterations } else { usize::MAX };
         let (target, met) = (self.goal.target, truth <= self.goal.target);
         let unevenness = if met || self.is_uneven { self.unevenness(system, &v.q) } else { 0.0 };
         if met && unevenness <= 1.0 {
