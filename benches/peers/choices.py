@@ -14,10 +14,13 @@ CHOICES = {
     "default": [],
     "jacobi": ["--precond", "jacobi"],
     "ic": ["--precond", "ic"],
+    "fsai": ["--precond", "fsai"],
     "amg": ["--precond", "amg"],
     "direct": ["--method", "direct"],
 }
 SUFFIXES = {".mtx", ".petsc", ".rb", ".rsa", ".tar"}
+# NAME_xyz.mtx and the like belong to the system NAME, and are none themselves.
+COMPANIONS = ("_b", "_xyz", "_by_node")
 
 
 class Timing(NamedTuple):
@@ -28,6 +31,14 @@ class Timing(NamedTuple):
 
     def __str__(self) -> str:
         return f"{1e3 * self.seconds:.1f}" if math.isfinite(self.seconds) else self.remark
+
+
+def systems_in(folder: Path) -> list[Path]:
+    """One file a system. NAME.petsc goes before NAME.mtx, since it can hold b as well."""
+    files = {path for path in folder.glob("*") if SUFFIXES & set(path.suffixes)}
+    companions = {path.stem + ending for path in files for ending in COMPANIONS}
+    twins = {path.with_suffix(".mtx") for path in files if path.suffix == ".petsc"}
+    return sorted(path for path in files - twins if path.stem not in companions)
 
 
 def timed(matrix: Path, options: list[str], repeat: int, timeout: float) -> Timing:
@@ -61,12 +72,17 @@ def summarise(results: dict[str, tuple[float, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run choices", description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="file names without the suffix")
     parser.add_argument("--repeat", type=int, default=3, help="the fastest run of each counts")
     parser.add_argument("--timeout", type=float, default=30, help="seconds for one run")
     parser.add_argument("--extra", default="", help="more options, as --extra='--rhs ones'")
     args = parser.parse_args()
 
-    matrices = sorted(path for path in args.folder.glob("*") if SUFFIXES & set(path.suffixes))
+    matrices = systems_in(args.folder)
+    if args.only:
+        if absent := set(args.only) - {path.stem for path in matrices}:
+            sys.exit(f"{args.folder} holds no system named {', '.join(sorted(absent))}")
+        matrices = [path for path in matrices if path.stem in args.only]
     if not matrices:
         sys.exit(f"{args.folder} holds no {', '.join(sorted(SUFFIXES))} file")
     width = max(len(name) for name in ["milliseconds", *(path.name for path in matrices)])

@@ -72,10 +72,14 @@ def petsc_jacobi(task: Task) -> Run:
     return petsc(task, ["-pc_type", "jacobi", "-ksp_max_it", str(KERNEL_STEPS)])
 
 
-def hypre(paths: int, task: Task) -> Run:
-    settings = BOOMERAMG | {"agg_num_paths": str(paths)}
+def boomeramg(changes: dict[str, str]) -> list[str]:
+    settings = BOOMERAMG | changes
     options = [word for k, v in settings.items() for word in (f"-pc_hypre_boomeramg_{k}", v)]
-    run = petsc(task, ["-pc_type", "hypre", *options])
+    return ["-pc_type", "hypre", *options]
+
+
+def hypre(paths: int, task: Task) -> Run:
+    run = petsc(task, boomeramg({"agg_num_paths": str(paths)}))
     return run if run.residual <= 2 * RTOL else run._replace(seconds=math.inf)
 
 

@@ -11,6 +11,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import Delaunay
 
+import petsc_file
+
 Matrix: TypeAlias = sp.csr_matrix
 
 
@@ -96,9 +98,4 @@ def write(a: Matrix, stem: Path) -> None:
     b = np.random.default_rng(0).uniform(0, 1, n)
     scipy.io.mmwrite(f"{stem}.mtx", a, symmetry="symmetric")
     scipy.io.mmwrite(f"{stem}_b.mtx", b[:, None])
-    with open(f"{stem}.petsc", "wb") as out:
-        for integers in ([1211216, n, n, a.nnz], np.diff(a.indptr), a.indices):
-            out.write(np.asarray(integers, ">i4").tobytes())
-        out.write(a.data.astype(">f8").tobytes())
-        out.write(np.asarray([1211214, n], ">i4").tobytes())
-        out.write(b.astype(">f8").tobytes())
+    petsc_file.write_system(Path(f"{stem}.petsc"), a, b)

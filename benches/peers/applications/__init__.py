@@ -1,0 +1,1 @@
+"""Systems as simulation and analysis packages assemble them. catalogue.py lists them."""
