@@ -8,3 +8,4 @@ mod gradient;
 mod newton;
 mod nonsmooth;
 mod support;
+mod working_sets;

@@ -20,6 +20,28 @@ const MOST_BANDS: usize = 256;
 /// How far ahead of their use entries are asked for.
 const AHEAD: usize = 256;
 
+/// The vectors of one pass: rᵢ = keep(i, rᵢ) − (Ax)ᵢ, then c = Aᵀr.
+pub(super) struct Sweep<'a, Keep> {
+    pub keep: Keep,
+    pub x: &'a [f64],
+    pub r: &'a mut [f64],
+    pub c: &'a mut [f64],
+    /// A vector like c for each band.
+    pub room: &'a mut [f64],
+}
+
+/// How many bands so many entries deserve: a power of two.
+pub(super) fn band_count(entries: usize, width: usize) -> usize {
+    let most = entries / (LEAST_DEPTH * width).max(LEAST_ENTRIES);
+    1 << most.clamp(1, MOST_BANDS).ilog2()
+}
+
+/// The first row of each of `count` parts with about as many entries, and the height.
+pub(super) fn even_cuts(a: &Csr, count: usize) -> Vec<usize> {
+    let first_row = |k| a.offsets().partition_point(|&at| at < k * (a.nonzeros() / count));
+    (0..count).map(first_row).chain([a.height()]).collect()
+}
+
 pub(super) struct Bands<'a> {
     a: Csr<'a>,
     /// The first row of each band, and the height.
@@ -32,10 +54,11 @@ impl<'a> Bands<'a> {
     }
 
     pub fn new(a: Csr<'a>) -> Self {
-        let most = a.nonzeros() / (LEAST_DEPTH * a.width()).max(LEAST_ENTRIES);
-        let count = 1 << most.clamp(1, MOST_BANDS).ilog2();
-        let first_row = |k| a.offsets().partition_point(|&at| at < k * (a.nonzeros() / count));
-        Self { cuts: (0..count).map(first_row).chain([a.height()]).collect(), a }
+        Self { cuts: even_cuts(&a, band_count(a.nonzeros(), a.width())), a }
+    }
+
+    pub fn rows(&self) -> &Csr<'a> {
+        &self.a
     }
 
     /// The length of the room that [`sweep`](Self::sweep) needs.
@@ -65,14 +88,11 @@ impl<'a> Bands<'a> {
         self.a
     }
 
-    /// rᵢ = keep(i, rᵢ) − (Ax)ᵢ, then c = Aᵀr. Returns rᵀr.
-    pub fn sweep(
-        &self,
-        exec: Exec,
-        (keep, x): (impl Fn(usize, f64) -> f64 + Sync, &[f64]),
-        (r, c): (&mut [f64], &mut [f64]),
-        room: &mut [f64],
-    ) -> f64 {
+    /// Returns rᵀr.
+    pub fn sweep(&self, exec: Exec, sweep: Sweep<impl Fn(usize, f64) -> f64 + Sync>) -> f64 {
+        let Sweep { keep, x, r, c, room } = sweep;
+        // A fit starts from zero, where half of the work can be left out.
+        let is_zero = x.iter().all(|&x| x == 0.0);
         let (offsets, columns, values) = (self.a.offsets(), self.a.columns(), self.a.values());
         let band = |rows: Range<usize>, r: &mut [f64], sums: &mut [f64]| {
             let (sums, mut squares) = (&mut sums[..x.len()], 0.0);
@@ -83,13 +103,14 @@ impl<'a> Bands<'a> {
                 prefetch(values, span.start + AHEAD + 8);
                 prefetch(columns, span.start + AHEAD);
                 let entries = || columns[span.clone()].iter().zip(&values[span.clone()]);
-                let new = keep(i, *r) - entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]);
+                let ax = || entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]);
+                let new = keep(i, *r) - if is_zero { 0.0 } else { ax() };
                 entries().for_each(|(&j, a)| sums[j as usize] += a * new);
                 (*r, squares) = (new, squares + new * new);
             }
             squares
         };
-        let squares = each_band(exec, &self.cuts, (r, &mut *room), &band);
+        let squares = each_band(exec, &self.cuts, r, room, &band);
         add_up(exec, room, c);
         squares
     }
@@ -98,21 +119,27 @@ impl<'a> Bands<'a> {
 type Band<'a> = &'a (dyn Fn(Range<usize>, &mut [f64], &mut [f64]) -> f64 + Sync);
 
 /// Sums `work` over the bands, whose number is a power of two, each with its share of r and room.
-fn each_band(exec: Exec, cuts: &[usize], (r, room): (&mut [f64], &mut [f64]), work: Band) -> f64 {
+pub(super) fn each_band(
+    exec: Exec,
+    cuts: &[usize],
+    r: &mut [f64],
+    room: &mut [f64],
+    work: Band,
+) -> f64 {
     if let &[start, end] = cuts {
         return work(start..end, r, room);
     }
     let half = cuts.len() / 2;
     let (r, room) = (r.split_at_mut(cuts[half] - cuts[0]), room.split_at_mut(room.len() / 2));
     let (first, second) = exec.join(
-        || each_band(exec, &cuts[..=half], (r.0, room.0), work),
-        || each_band(exec, &cuts[half..], (r.1, room.1), work),
+        || each_band(exec, &cuts[..=half], r.0, room.0, work),
+        || each_band(exec, &cuts[half..], r.1, room.1, work),
     );
     first + second
 }
 
 /// The sum of the bands' vectors.
-fn add_up(exec: Exec, room: &[f64], total: &mut [f64]) {
+pub(super) fn add_up(exec: Exec, room: &[f64], total: &mut [f64]) {
     let width = total.len();
     exec.pass(width, total, |places, total: &mut [f64]| {
         total.fill(0.0);

@@ -1,6 +1,7 @@
 //! A rectangular matrix, prepared for products with it and with its transpose.
 
-use super::bands::Bands;
+use super::bands::{Bands, Sweep};
+use super::slices::Slices;
 use super::transpose::Transpose;
 use crate::Error;
 use crate::kernel::{Csr, Exec, Layout, OutOfMemory, memory, vector};
@@ -21,7 +22,9 @@ enum Form<'a> {
     /// For many entries a column, with values of ordinary size.
     Bands(Bands<'a>),
     /// For any matrix, at the price of two copies.
-    Both { rows: Layout, columns: Transpose },
+    Both { a: Csr<'a>, rows: Layout, columns: Transpose },
+    /// For a working set.
+    Slices(Slices),
 }
 
 impl std::fmt::Debug for Design<'_> {
@@ -54,7 +57,7 @@ impl<'a> Form<'a> {
                 )),
             });
         }
-        Ok((Self::Both { rows: Layout::new(exec, &a)?, columns }, norms))
+        Ok((Self::Both { rows: Layout::new(exec, &a)?, columns, a }, norms))
     }
 }
 
@@ -64,6 +67,25 @@ impl<'a> Design<'a> {
         let (form, norms) = Form::new(exec, a)?;
         let scales = memory::collect(norms.iter().map(|&n| if n > 0.0 { 1.0 / n } else { 0.0 }))?;
         Ok(Self { form, shape, nonzeros, norms, scales, threads })
+    }
+
+    /// A fit of `columns` alone that has the same objective: its matrix, and its b.
+    pub(super) fn restricted(
+        &self,
+        exec: Exec,
+        columns: &[u32],
+        b: &[f64],
+    ) -> Result<(Design<'static>, Vec<f64>), OutOfMemory> {
+        let a = match &self.form {
+            Form::Bands(bands) => bands.rows(),
+            Form::Both { a, .. } => a,
+            Form::Slices(_) => unreachable!("a working set is taken from the caller's matrix"),
+        };
+        let (slices, b) = Slices::new(exec, a, columns, b)?;
+        let (shape, nonzeros) = ((b.len(), columns.len()), slices.entries());
+        let (norms, scales) = (pick(&self.norms, columns)?, pick(&self.scales, columns)?);
+        let (form, threads) = (Form::Slices(slices), self.threads);
+        Ok((Design { form, shape, nonzeros, norms, scales, threads }, b))
     }
 
     /// Rows and columns.
@@ -87,6 +109,11 @@ impl<'a> Design<'a> {
     }
 }
 
+/// The entries of a vector that belong to `columns`.
+pub(super) fn pick<T: Copy>(all: &[T], columns: &[u32]) -> Result<Vec<T>, OutOfMemory> {
+    memory::collect(columns.iter().map(|&j| all[j as usize]))
+}
+
 /// A vector r with an entry for each row of A, and the room to form Aᵀr.
 pub(super) struct Residual {
     r: Vec<f64>,
@@ -95,7 +122,11 @@ pub(super) struct Residual {
 
 impl Residual {
     pub fn new(a: &Design) -> Result<Self, OutOfMemory> {
-        let room = if let Form::Bands(bands) = &a.form { bands.room() } else { 0 };
+        let room = match &a.form {
+            Form::Bands(bands) => bands.room(),
+            Form::Slices(slices) => slices.room(),
+            Form::Both { .. } => 0,
+        };
         Ok(Self { r: memory::zeroed(a.shape.0)?, room: memory::zeroed(room)? })
     }
 
@@ -113,10 +144,11 @@ impl Residual {
         x: &[f64],
         c: &mut [f64],
     ) -> f64 {
-        let r = &mut self.r[..];
+        let (r, room) = (&mut self.r[..], &mut self.room[..]);
         let squares = match &a.form {
-            Form::Bands(bands) => bands.sweep(exec, (keep, x), (r, c), &mut self.room),
-            Form::Both { rows, columns } => {
+            Form::Bands(bands) => bands.sweep(exec, Sweep { keep, x, r, c, room }),
+            Form::Slices(slices) => slices.sweep(exec, Sweep { keep, x, r, c, room }),
+            Form::Both { rows, columns, .. } => {
                 let squares = rows.product(
                     exec,
                     x,

@@ -32,7 +32,8 @@ impl Face {
     pub fn step(
         &mut self,
         task: &Task,
-        (here, r): (&mut Iterate, &mut Residual),
+        here: &mut Iterate,
+        r: &mut Residual,
         weight: f64,
         tolerance: f64,
     ) -> bool {

@@ -1,9 +1,10 @@
 //! A point of the LASSO, and how far it is from the minimum.
 
-use super::design::Residual;
+use super::design::{Residual, pick};
 use super::task::Task;
 use crate::Error;
 use crate::kernel::{BLOCK, memory, vector};
+use crate::minimize::report::{Status, ratio};
 
 /// An x with c = Aᵀr and ‖r‖.
 pub(super) struct Iterate {
@@ -34,9 +35,25 @@ impl Iterate {
         Ok(Self { x: x?, c: c?, misfit: self.misfit })
     }
 
+    /// The same point among `columns`, outside which x must be zero.
+    pub fn restricted(&self, columns: &[u32]) -> Result<Self, Error> {
+        Ok(Self { x: pick(&self.x, columns)?, c: pick(&self.c, columns)?, misfit: self.misfit })
+    }
+
     /// Computes r, c and ‖r‖ from x.
     pub fn refresh(&mut self, task: &Task, r: &mut Residual) {
         self.misfit = r.set(task.exec, task.a, &task.b, &self.x, &mut self.c);
+    }
+
+    /// Shows the point to the observer. Returns its figures, and any reason to end there.
+    pub fn judge(&self, task: &mut Task, lambda: f64) -> (Figures, Option<Status>) {
+        let now = self.figures(task, lambda);
+        let relative = ratio(now.gap, 0.5 * task.b_norm.powi(2));
+        let stop = task.show(now.gap / task.unit / task.unit, relative, &self.x);
+        // While it can, the run holds the gap against the objective, which is below ½‖b‖².
+        let is_met = now.meet(task, 0.5 * self.misfit.powi(2) + now.penalty)
+            || now.optimality < task.rough_optimality;
+        (now, if is_met { Some(Status::Converged) } else { stop })
     }
 
     /// The dual point is sr, with s ≤ 1 such that ‖sc‖∞ ≤ λ. Its gap is a sum of terms that are

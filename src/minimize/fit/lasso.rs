@@ -1,35 +1,26 @@
-//! The LASSO by accelerated proximal gradient, in the metric that gives every column unit length.
+//! The LASSO: which method takes the next step, and on which columns.
 //!
-//! Three things spare it constants and tuning: the step is shortened when it meets more curvature
-//! than it allows for; the momentum restarts when it points uphill (O'Donoghue and Candès, 2015);
-//! and the weight comes down to λ in stages, so that the iterates stay sparse. Each step computes
-//! r = b − Ax and Aᵀr anew, so every test is on true figures. A run that proves long takes turns
-//! with CG on the entries that are not zero.
+//! Secant steps come first, and go on for as long as they converge fast. Where they do not,
+//! accelerated proximal gradient takes over. Either runs on a working set of columns whenever a
+//! small one will do. Each step computes r = b − Ax and Aᵀr anew, and only the figures of the whole
+//! problem can end the run.
 
+use super::descent::descend;
 use super::design::Residual;
-use super::face::Face;
-use super::iterate::{Figures, Iterate};
+use super::iterate::Iterate;
 use super::report::FitReport;
+use super::secant::Secant;
 use super::task::Task;
+use super::working_set::WorkingSet;
 use crate::Error;
 use crate::kernel::{memory, vector};
-use crate::minimize::nesterov::Momentum;
-use crate::minimize::proximal::shrink;
 use crate::minimize::report::{Status, ratio};
 
-/// Each stage has this share of the weight of the last, and ends with its optimality conditions
-/// met to this share of its own.
-const STAGE: f64 = 0.25;
+/// A matrix with fewer entries is not worth a working set.
+const LEAST_ENTRIES: usize = 50_000;
 
-/// A step this short, relative to x and b, may be rounding alone.
-const NEGLIGIBLE: f64 = 1e-14;
-
-/// The run has stalled after this many such steps without a better gap.
-const PATIENCE: usize = 100;
-
-/// Proximal steps between two turns of CG. It doubles while CG does not finish in its turn, which
-/// is four times as long.
-const TURN: usize = 100;
+/// Working sets that were expected to hold the solution may turn out not to this many times.
+const GUESSES: usize = 3;
 
 /// Below this share of ‖Aᵀb‖∞, λ is the likely reason why a run falls short.
 const FAINT: f64 = 1e-5;
@@ -47,16 +38,15 @@ pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport
         &task.a.norms,
         |y, n| if n > 0.0 && lambda < threshold { y } else { 0.0 },
     );
-    let here = if vector::max_abs(exec, y) == 0.0 { zero } else { Iterate::new(task, y, &mut r)? };
-    let (before, next, momentum) = (here.copy()?, here.copy()?, Momentum::at_rest());
-    let mut descent = Descent { here, before, next, r, momentum, curvature: 1.0 };
-    let face = Face::new(task)?;
-    let ending = descent.run(task, lambda, face);
+    let mut end =
+        if vector::max_abs(exec, y) == 0.0 { zero } else { Iterate::new(task, y, &mut r)? };
+    let ending = run(task, lambda, &mut end, &mut r)?;
 
-    y.copy_from_slice(&descent.here.x);
+    y.copy_from_slice(&end.x);
     task.round(y);
-    let end =
-        if y == descent.here.x { descent.here } else { Iterate::new(task, y, &mut descent.r)? };
+    if y != end.x {
+        end = Iterate::new(task, y, &mut r)?;
+    }
     let figures = end.figures(task, lambda);
     let is_met = figures.meet(task, 0.5 * task.b_norm.powi(2));
     let mut report = FitReport::new(task, ending, is_met, end.misfit);
@@ -75,140 +65,66 @@ pub(super) fn solve(task: &mut Task, l1: f64, y: &mut [f64]) -> Result<FitReport
     Ok(report)
 }
 
-struct Descent {
-    here: Iterate,
-    before: Iterate,
-    next: Iterate,
-    r: Residual,
-    momentum: Momentum,
-    /// The inverse of the step: ‖Ad‖²/‖d‖² for unit columns, along the directions met lately.
-    curvature: f64,
+fn run(
+    task: &mut Task,
+    lambda: f64,
+    here: &mut Iterate,
+    r: &mut Residual,
+) -> Result<Status, Error> {
+    let is_large = task.a.nonzeros() >= LEAST_ENTRIES;
+    let (mut secant, mut guesses) = (Secant::new(here.x.len())?, 0);
+    while secant.is_fast() && guesses < GUESSES {
+        if let Some(ending) = here.judge(task, lambda).1 {
+            return Ok(ending);
+        }
+        match if is_large { WorkingSet::likely(task, lambda, here)? } else { None } {
+            Some(set) => {
+                let within = secant.restricted(&set.columns)?;
+                if solve_within(task, lambda, &set, within, here, r)?.is_some() {
+                    break;
+                }
+                (secant, guesses) = (Secant::new(here.x.len())?, guesses + 1);
+            }
+            None => secant.step(task, lambda, here, r),
+        }
+    }
+    drop(secant);
+    // Each set is larger than the last, so in the end the whole problem is taken.
+    let mut size = 0;
+    while is_large && let Some(set) = WorkingSet::most_violated(task, lambda, here, size)? {
+        if let Some(ending) = here.judge(task, lambda).1 {
+            return Ok(ending);
+        }
+        size = set.columns.len();
+        let ending = solve_within(task, lambda, &set, Secant::new(size)?, here, r)?;
+        if ending == Some(Status::AccuracyLimit) {
+            break;
+        }
+    }
+    descend(task, lambda, here, r)
 }
 
-impl Descent {
-    fn run(&mut self, task: &mut Task, lambda: f64, mut face: Face) -> Status {
-        let mut weight = lambda.max(STAGE * vector::max_abs(task.exec, &self.here.c));
-        let (mut least, mut idle, mut is_negligible) = (f64::INFINITY, 0, false);
-        let (mut turn, mut turn_began) = (TURN, 0);
-        loop {
-            let (now, ending) = self.judge(task, lambda);
-            idle = if is_negligible && now.gap >= least { idle + 1 } else { 0 };
-            least = least.min(now.gap);
-            if let Some(ending) = ending {
-                return ending;
-            } else if idle > PATIENCE || !now.gap.is_finite() {
-                return Status::AccuracyLimit;
-            }
-            if weight > lambda
-                && (is_negligible || self.here.figures(task, weight).optimality <= STAGE)
-            {
-                weight = if is_negligible { lambda } else { lambda.max(STAGE * weight) };
-                self.momentum = Momentum::at_rest();
-            }
-            if task.iterations - turn_began >= turn && !is_negligible {
-                match self.cross_face(task, &mut face, (lambda, weight), 4 * turn) {
-                    Ok(has_finished) => turn = if has_finished { TURN } else { 2 * turn },
-                    Err(stop) => return stop,
-                }
-                turn_began = task.iterations;
-            } else {
-                is_negligible = self.step(task, weight);
-                task.iterations += 1;
-            }
-        }
+/// Moves `here` to the minimum over the set's columns. If secant steps did not suffice, returns how
+/// the descent ended.
+fn solve_within(
+    task: &mut Task,
+    lambda: f64,
+    set: &WorkingSet,
+    mut secant: Secant,
+    here: &mut Iterate,
+    r: &mut Residual,
+) -> Result<Option<Status>, Error> {
+    let (a, b) = task.a.restricted(task.exec, &set.columns, &task.b)?;
+    let (mut part, mut part_r) = (here.restricted(&set.columns)?, Residual::new(&a)?);
+    let mut inner = task.restricted(&a, b, &set.columns)?;
+    inner.rough_optimality = set.rough_optimality;
+    while secant.is_fast() && part.judge(&mut inner, lambda).1.is_none() {
+        secant.step(&mut inner, lambda, &mut part, &mut part_r);
     }
-
-    /// Shows the current point to the observer. Returns its figures, and any reason to end there.
-    fn judge(&self, task: &mut Task, lambda: f64) -> (Figures, Option<Status>) {
-        let now = self.here.figures(task, lambda);
-        let relative = ratio(now.gap, 0.5 * task.b_norm.powi(2));
-        let stop = task.show(now.gap / task.unit / task.unit, relative, &self.here.x);
-        // While it can, the run holds the gap against the objective, which is below ½‖b‖².
-        let is_met = now.meet(task, 0.5 * self.here.misfit.powi(2) + now.penalty);
-        (now, if is_met { Some(Status::Converged) } else { stop })
-    }
-
-    /// Takes up to `steps` of CG, and leaves true figures. Returns whether CG had finished.
-    fn cross_face(
-        &mut self,
-        task: &mut Task,
-        face: &mut Face,
-        (lambda, weight): (f64, f64),
-        steps: usize,
-    ) -> Result<bool, Status> {
-        let tolerance = if weight > lambda { 0.01 } else { 0.01 * task.rtol };
-        let (end, mut ending) = (task.iterations + steps, None);
-        face.restart();
-        while ending.is_none()
-            && task.iterations < end
-            && face.step(task, (&mut self.here, &mut self.r), weight, tolerance)
-        {
-            task.iterations += 1;
-            ending = self.judge(task, lambda).1;
-        }
-        self.here.refresh(task, &mut self.r);
-        self.momentum = Momentum::at_rest();
-        ending.filter(|&ending| ending != Status::Converged).map_or(Ok(task.iterations < end), Err)
-    }
-
-    /// Returns whether the step was negligible.
-    fn step(&mut self, task: &Task, weight: f64) -> bool {
-        let beta = self.momentum.advance();
-        loop {
-            self.propose(task, beta, weight);
-            self.next.refresh(task, &mut self.r);
-            let [length, image, uphill, size] = self.review(task, beta);
-            let is_negligible = length.sqrt() <= NEGLIGIBLE * (size.sqrt() + task.b_norm);
-            // No curvature exceeds the number of unit columns.
-            let met = (image / length).min(self.next.x.len() as f64);
-            if met > self.curvature * (1.0 + 1e-9) && !is_negligible {
-                self.curvature = 1.1 * met;
-                continue;
-            }
-            if uphill > 0.0 {
-                self.momentum = Momentum::at_rest();
-                self.curvature *= if is_negligible { 1.0 } else { 0.9 };
-            }
-            std::mem::swap(&mut self.before, &mut self.here);
-            std::mem::swap(&mut self.here, &mut self.next);
-            return is_negligible;
-        }
-    }
-
-    /// Entry j of v = x + β(x − x⁻) and of Aᵀ(b − Av), which is linear in v and needs no product.
-    #[inline(always)]
-    fn ahead(here: &Iterate, before: &Iterate, beta: f64, j: usize) -> (f64, f64) {
-        let (x, c) = (here.x[j], here.c[j]);
-        (x + beta * (x - before.x[j]), c + beta * (c - before.c[j]))
-    }
-
-    /// x⁺ = shrink(v + τc(v), τλ), with τⱼ = 1/(curvature·‖aⱼ‖²).
-    fn propose(&mut self, task: &Task, beta: f64, weight: f64) {
-        let (here, before, step) = (&self.here, &self.before, 1.0 / self.curvature);
-        task.exec.pass(here.x.len(), &mut self.next.x[..], |rows, next: &mut [f64]| {
-            for (j, next) in rows.zip(next) {
-                let ((v, c), scale) = (Self::ahead(here, before, beta, j), task.a.scales[j]);
-                *next = shrink(v + step * (c * scale) * scale, step * (weight * scale) * scale);
-            }
-        });
-    }
-
-    /// For d = x⁺ − v, in the scaled metric: ‖d‖², ‖Ad‖², −d·(x⁺ − x) and ‖x⁺‖².
-    fn review(&self, task: &Task, beta: f64) -> [f64; 4] {
-        let Self { here, before, next, .. } = self;
-        task.exec.pass(here.x.len(), (), |rows, ()| {
-            rows.fold([0.0; 4], |sums, j| {
-                let ((v, c), norm, x) =
-                    (Self::ahead(here, before, beta, j), task.a.norms[j], next.x[j]);
-                let d = (x - v) * norm;
-                let terms = [
-                    d * d,
-                    (x - v) * (c - next.c[j]),
-                    -d * ((x - here.x[j]) * norm),
-                    (x * norm).powi(2),
-                ];
-                std::array::from_fn(|k| sums[k] + terms[k])
-            })
-        })
-    }
+    let descent = (!secant.is_fast()).then(|| descend(&mut inner, lambda, &mut part, &mut part_r));
+    let Task { iterations, is_interrupted, .. } = inner;
+    (task.iterations, task.is_interrupted) = (iterations, is_interrupted);
+    set.columns.iter().zip(&part.x).for_each(|(&j, &x)| here.x[j as usize] = x);
+    here.refresh(task, r);
+    descent.transpose()
 }

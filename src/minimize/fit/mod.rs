@@ -3,6 +3,7 @@
 //! They work on b and x times a power of two that brings b near 1, which rounds nothing.
 
 mod bands;
+mod descent;
 mod design;
 mod face;
 mod iterate;
@@ -10,8 +11,11 @@ mod lasso;
 mod least_squares;
 mod lsqr;
 mod report;
+mod secant;
+mod slices;
 mod task;
 mod transpose;
+mod working_set;
 
 pub use design::Design;
 pub(super) use least_squares::linearised_step;
@@ -45,7 +49,7 @@ impl Minimizer<'_> {
     ///   converges when ‖Aᵀr‖ ≤ rtol·‖Aᵀb‖, both as A stands and with its columns scaled to unit
     ///   length, or when ‖Aᵀr‖ ≤ atol. Of many solutions it returns the one nearest the start,
     ///   unless a note says otherwise. Another note says if x is poorly determined.
-    /// - λ > 0 is the LASSO, by accelerated proximal gradient, which finds its own step and gives
+    /// - λ > 0 is the LASSO, by accelerated proximal steps on working sets of columns. It gives
     ///   exact zeros. It converges when the duality gap is at most rtol·½‖b‖² and the optimality
     ///   conditions hold to √rtol·λ, or when the gap is at most atol.
     ///

@@ -57,7 +57,7 @@ impl FitReport {
         matches!(self.status, Status::Converged)
     }
 
-    /// Steps taken, each a product with A and one with Aᵀ.
+    /// Steps taken, each a product with A and one with Aᵀ, or with some of their columns.
     pub fn iterations(&self) -> usize {
         self.iterations
     }

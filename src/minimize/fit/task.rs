@@ -27,6 +27,12 @@ pub(super) struct Task<'a> {
     pub iterations: usize,
     pub limit: usize,
     pub observer: &'a mut dyn Observer,
+    /// The observer has asked to stop, and is not asked again.
+    pub is_interrupted: bool,
+    /// A part of a LASSO may end as soon as its optimality is below this.
+    pub rough_optimality: f64,
+    /// For a part of a fit, the caller's number of each column.
+    columns: Option<&'a [u32]>,
     shown: Vec<f64>,
 }
 
@@ -44,14 +50,45 @@ impl<'a> Task<'a> {
         let shown = memory::zeroed(if observer.wants_iterate() { a.shape().1 } else { 0 })?;
         let b_norm = vector::norm(exec, &b);
         let Stopping { rtol, atol, limit } = stopping;
-        Ok(Self { exec, a, b, b_norm, unit, rtol, atol, iterations: 0, limit, observer, shown })
+        Ok(Self {
+            exec,
+            a,
+            b,
+            b_norm,
+            unit,
+            rtol,
+            atol,
+            iterations: 0,
+            limit,
+            observer,
+            is_interrupted: false,
+            rough_optimality: 0.0,
+            columns: None,
+            shown,
+        })
+    }
+
+    /// The fit of some `columns` alone, which [`Design::restricted`] has turned into `a` and `b`.
+    pub fn restricted<'p>(
+        &'p mut self,
+        a: &'p Design,
+        b: Vec<f64>,
+        columns: &'p [u32],
+    ) -> Result<Task<'p>, Error> {
+        let shown = memory::zeroed(self.shown.len())?;
+        Ok(Task { a, b, observer: &mut *self.observer, columns: Some(columns), shown, ..*self })
     }
 
     /// Shows a step to the observer, with `residual` in the caller's units. Returns why the run
     /// must end here, if it must.
     pub fn show(&mut self, residual: f64, relative_residual: f64, y: &[f64]) -> Option<Status> {
         let unit = self.unit;
-        vector::update(self.exec, &mut self.shown, y, |_, y| y / unit);
+        match self.columns.filter(|_| !self.shown.is_empty()) {
+            Some(columns) => {
+                columns.iter().zip(y).for_each(|(&j, y)| self.shown[j as usize] = y / unit);
+            }
+            None => vector::update(self.exec, &mut self.shown, y, |_, y| y / unit),
+        }
         let iterate = self.observer.wants_iterate().then_some(&self.shown[..]);
         let progress = Progress {
             iteration: self.iterations,
@@ -60,7 +97,8 @@ impl<'a> Task<'a> {
             iterate,
             column: 0,
         };
-        if self.observer.observe(&progress).is_break() {
+        self.is_interrupted = self.is_interrupted || self.observer.observe(&progress).is_break();
+        if self.is_interrupted {
             return Some(Status::Interrupted);
         }
         (self.iterations >= self.limit).then_some(Status::MaxIterations)
