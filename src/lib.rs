@@ -20,6 +20,7 @@
 
 #![deny(unsafe_code)]
 
+mod csr_matrix;
 #[cfg(feature = "mpi")]
 pub mod distributed;
 mod error;
@@ -37,6 +38,7 @@ mod solver;
 pub mod spectrum;
 mod team;
 
+pub use csr_matrix::CsrMatrix;
 pub use error::Error;
 #[doc(hidden)]
 pub use kernel::float_environment::FloatGuard;
@@ -53,6 +55,3 @@ pub use solver::options::Builder;
 pub use solver::report::{Report, Solution};
 pub use solver::route::Stage;
 pub use solver::serial::{Solver, solve};
-
-/// The matrix type that the readers and the gallery return, and that a solver takes without a copy.
-pub type CsrMatrix = sprs::CsMatI<f64, u32, usize>;

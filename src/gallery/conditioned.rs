@@ -6,7 +6,6 @@ use super::grid::Grid;
 use super::random_vector;
 use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::{Csr, Exec, memory};
-use crate::{CsrMatrix, Error};
 
 /// Beyond this, rounding the entries would move the least eigenvalue by more than 0.1%.
 const GREATEST_KAPPA: f64 = 1e12;

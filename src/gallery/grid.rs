@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use crate::csr_matrix::CsrMatrix;
+use crate::error::Error;
 use crate::kernel::{Csr, Threads, Workers, memory};
-use crate::{CsrMatrix, Error};
 
 const MOST_UNKNOWNS: usize = u32::MAX as usize;
 

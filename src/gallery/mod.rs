@@ -21,9 +21,10 @@ mod grid;
 pub use conditioned::{Spread, conditioned, poisson_extremes};
 
 use self::grid::{Boundary, Grid, Point};
+use crate::csr_matrix::CsrMatrix;
+use crate::error::Error;
 use crate::kernel::memory;
 use crate::kernel::random::Random;
-use crate::{CsrMatrix, Error};
 
 /// The 3-, 5- or 7-point Laplacian with a Dirichlet boundary.
 ///

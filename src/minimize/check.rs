@@ -4,8 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::problem::Objective;
-use crate::Error;
-use crate::error::check_vector;
+use crate::error::{Error, check_vector};
 use crate::kernel::float_environment::{FloatGuard, with_callers_environment};
 use crate::kernel::random::Random;
 use crate::kernel::{Exec, memory, vector};

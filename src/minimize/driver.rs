@@ -4,9 +4,9 @@ use super::options::Minimizer;
 use super::report::{Counts, Report, Status};
 use super::run::{Halt, Model, Order, Point, Residual, Run};
 use super::stop::{self, Stall};
-use crate::error::check_vector;
+use crate::error::{Error, check_vector};
 use crate::kernel::vector;
-use crate::{Error, Observer, Progress};
+use crate::observer::{Observer, Progress};
 
 /// The default limit on Newton's steps, each of which is a linear solve.
 const NEWTON_STEPS: usize = 500;

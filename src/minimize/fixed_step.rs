@@ -5,7 +5,7 @@ use super::passes::along;
 use super::problem::Objective;
 use super::report::Report;
 use super::run::Order;
-use crate::Error;
+use crate::error::Error;
 
 impl Minimizer<'_> {
     /// x⁺ = x − μ∇J(x), with μ = `step`.

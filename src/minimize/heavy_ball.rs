@@ -4,7 +4,7 @@ use super::options::{Minimizer, fraction, positive};
 use super::problem::Objective;
 use super::report::Report;
 use super::run::Order;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::vector;
 
 impl Minimizer<'_> {

@@ -3,9 +3,12 @@
 use super::problem::Derivative;
 use super::report::Status;
 use super::run::{Halt, Model, Point, Run};
+use crate::error::Error;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Csr, Exec, Threads, vector};
-use crate::{Error, MatrixRef, Solver};
+use crate::matrix::input::MatrixRef;
+use crate::solver::report::Report;
+use crate::solver::serial::Solver;
 
 /// The tolerance of the linear solve at `here`, at most `loosest`. It follows the square of the
 /// last fall, which keeps order 2 (Eisenstat and Walker, 1996), but asks for no digits beyond the
@@ -50,7 +53,7 @@ impl Symmetric {
         a: &Csr,
         rtol: f64,
         (b, d): (&[f64], &mut [f64]),
-    ) -> Result<crate::Report, Error> {
+    ) -> Result<Report, Error> {
         let a = MatrixRef { stored: a.view(), by_columns: false };
         match self.0.as_mut().map(|solver| solver.update(&a)) {
             Some(Err(Error::PatternChanged)) => self.0 = None,

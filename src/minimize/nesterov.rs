@@ -5,7 +5,7 @@ use super::passes::extrapolate;
 use super::problem::Objective;
 use super::report::Report;
 use super::run::Order;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::vector;
 
 /// The sequence aₙ, which rises to 1/√q for q = αμ, and as n/2 for q = 0.

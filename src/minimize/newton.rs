@@ -7,8 +7,9 @@ use super::passes::along;
 use super::problem::{Derivative, Objective};
 use super::report::Report;
 use super::run::{Halt, Model, Order, Point, Run};
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
-use crate::{Error, Status as Linear};
+use crate::method::status::Status as Linear;
 
 impl Minimizer<'_> {
     /// x⁺ = x − μJ″⁻¹∇J, with μ = 1 or, when [`damped`](Self::damped), from a line search that

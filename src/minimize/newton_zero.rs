@@ -7,7 +7,7 @@ use super::passes::along;
 use super::problem::{Derivative, Equations};
 use super::report::{Report, Status};
 use super::run::{Halt, Model, Order, Point, Residual, Run};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Csr, Exec, memory, vector};
 

@@ -6,7 +6,7 @@ use super::passes::total;
 use super::problem::Objective;
 use super::report::Report;
 use super::run::Order;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{memory, vector};
 
 /// A direction whose cosine with −∇J is below this is given up for −∇J itself.

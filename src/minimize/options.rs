@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::error::Error;
 use crate::kernel::{Exec, Threads, Workers};
-use crate::observer::InCallersEnvironment;
-use crate::observer::unobserved;
-use crate::{Builder, Error, Observer};
+use crate::observer::{InCallersEnvironment, Observer, unobserved};
+use crate::solver::options::Builder;
 
 /// The options of a minimisation, and a function for each method.
 ///

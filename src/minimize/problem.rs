@@ -1,6 +1,7 @@
 //! What a caller supplies. A closure satisfies each trait, once its arguments have their types.
 
-use crate::{AsMatrix, Error};
+use crate::error::Error;
+use crate::matrix::input::AsMatrix;
 
 /// A function J with its gradient: `|x: &[f64], gradient: &mut [f64]| -> f64`.
 pub trait Objective: Send {

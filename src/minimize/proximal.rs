@@ -6,7 +6,7 @@ use super::passes::{along, combine, extrapolate};
 use super::problem::{Objective, Proximal};
 use super::report::Report;
 use super::run::{Halt, Model, Order, Residual};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Exec, memory, vector};
 

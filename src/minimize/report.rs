@@ -29,7 +29,7 @@ pub enum Status {
 impl Status {
     /// The name in reports: `converged`, `max_iterations`, `line_search_failed` and so on.
     pub fn name(self) -> &'static str {
-        use crate::Status as Linear;
+        use crate::method::status::Status as Linear;
         match self {
             Self::Converged => Linear::Converged.name(),
             Self::MaxIterations => Linear::MaxIterations.name(),

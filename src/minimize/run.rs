@@ -3,7 +3,7 @@
 use super::options::Options;
 use super::problem::Objective;
 use super::report::{Counts, Status};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::{Exec, OutOfMemory, memory, vector};
 

@@ -4,7 +4,7 @@ use super::options::{Minimizer, positive};
 use super::problem::Terms;
 use super::report::Report;
 use super::run::{Halt, Model, Order};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::float_environment::with_callers_environment;
 use crate::kernel::random::Random;
 use crate::kernel::{Exec, memory, vector};

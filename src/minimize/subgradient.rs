@@ -5,7 +5,7 @@ use super::passes::combine;
 use super::problem::Objective;
 use super::report::Report;
 use super::run::Order;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{memory, vector};
 
 impl Minimizer<'_> {

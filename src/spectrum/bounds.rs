@@ -1,7 +1,7 @@
 //! The textbook bounds on the A-norm error.
 
-use crate::Method;
 use crate::kernel::float_environment::FloatGuard;
+use crate::solver::choices::Method;
 
 /// The most that ‖eₖ‖_A/‖e₀‖_A can be after `steps` steps with the best parameters, when the matrix,
 /// or M⁻¹A under a preconditioner, has the condition number `kappa`. NaN unless κ is finite and at

@@ -1,13 +1,14 @@
 //! The ends of the spectrum of a matrix that need not be definite, symmetric or square.
 
 use super::{Estimate, Spectrum, TOLERANCE, explore};
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, Layout, Threads, Workers, memory, vector};
+use crate::matrix::input::AsMatrix;
 use crate::matrix::scan::survey;
 use crate::matrix::symmetry;
 use crate::method::probe::{Findings, Probe};
 use crate::method::{Operator, Vectors};
 use crate::team::rows::Rows;
-use crate::{AsMatrix, Error};
 
 /// The least and the greatest eigenvalue of a symmetric matrix, which may be indefinite.
 ///

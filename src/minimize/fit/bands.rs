@@ -72,11 +72,19 @@ impl<'a> Bands<'a> {
         let bands = self.cuts.windows(2).zip(room.chunks_mut(a.width())).collect();
         let are_safe = exec.map(bands, |(rows, sums): (_, &mut [f64])| {
             let span = a.offsets()[rows[0]]..a.offsets()[rows[1]];
-            let entries = a.columns()[span.clone()].iter().zip(&a.values()[span]);
-            entries.fold(true, |is_safe, (&j, &value)| {
+            let (columns, values) = (&a.columns()[span.clone()], &a.values()[span]);
+            let ((eights, last_columns), (by_eight, last_values)) =
+                (columns.as_chunks::<8>(), values.as_chunks::<8>());
+            let mut add = |j: u32, value: f64| {
                 sums[j as usize] += value * value;
-                is_safe & ((value == 0.0) | (1e-140..1e140).contains(&value.abs()))
-            })
+                (value == 0.0) | (1e-140..1e140).contains(&value.abs())
+            };
+            let mut is_safe = true;
+            for (&columns, &values) in eights.iter().zip(by_eight) {
+                (0..8).for_each(|k| is_safe &= add(columns[k], values[k]));
+            }
+            last_columns.iter().zip(last_values).for_each(|(&j, &value)| is_safe &= add(j, value));
+            is_safe
         });
         let mut norms = memory::zeroed(a.width())?;
         add_up(exec, &room, &mut norms);
@@ -102,10 +110,8 @@ impl<'a> Bands<'a> {
                 prefetch(values, span.start + AHEAD);
                 prefetch(values, span.start + AHEAD + 8);
                 prefetch(columns, span.start + AHEAD);
-                let entries = || columns[span.clone()].iter().zip(&values[span.clone()]);
-                let ax = || entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]);
-                let new = keep(i, *r) - if is_zero { 0.0 } else { ax() };
-                entries().for_each(|(&j, a)| sums[j as usize] += a * new);
+                let row = Row { columns: &columns[span.clone()], values: &values[span] };
+                let new = row.sweep(keep(i, *r), (!is_zero).then_some(x), sums);
                 (*r, squares) = (new, squares + new * new);
             }
             squares
@@ -113,6 +119,41 @@ impl<'a> Bands<'a> {
         let squares = each_band(exec, &self.cuts, r, room, &band);
         add_up(exec, room, c);
         squares
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Row<'a> {
+    columns: &'a [u32],
+    values: &'a [f64],
+}
+
+impl Row<'_> {
+    /// Returns r = `kept` − aᵀx, and adds ra to `sums`. No x stands for zero.
+    #[inline(always)]
+    fn sweep(self, kept: f64, x: Option<&[f64]>, sums: &mut [f64]) -> f64 {
+        // A short row is held in registers, so that no store has to wait for its address.
+        macro_rules! by_length {
+            ($($length:literal)*) => {
+                match self.columns.len() {
+                    $($length => {
+                        let columns: [u32; $length] = std::array::from_fn(|k| self.columns[k]);
+                        Row { columns: &columns, values: &self.values[..$length] }.looped(kept, x, sums)
+                    })*
+                    _ => self.looped(kept, x, sums),
+                }
+            };
+        }
+        by_length!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16)
+    }
+
+    #[inline(always)]
+    fn looped(self, kept: f64, x: Option<&[f64]>, sums: &mut [f64]) -> f64 {
+        let entries = || self.columns.iter().zip(self.values);
+        let r =
+            x.map_or(kept, |x| kept - entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]));
+        entries().for_each(|(&j, a)| sums[j as usize] += a * r);
+        r
     }
 }
 

@@ -9,7 +9,7 @@ use super::design::Residual;
 use super::face::Face;
 use super::iterate::Iterate;
 use super::task::Task;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::vector;
 use crate::minimize::nesterov::Momentum;
 use crate::minimize::proximal::shrink;

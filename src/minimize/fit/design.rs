@@ -3,7 +3,7 @@
 use super::bands::{Bands, Sweep};
 use super::slices::Slices;
 use super::transpose::Transpose;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{Csr, Exec, Layout, OutOfMemory, memory, vector};
 
 /// A sparse matrix of any shape, prepared by [`Minimizer::design`](crate::minimize::Minimizer::design)

@@ -6,7 +6,7 @@
 use super::design::Residual;
 use super::iterate::Iterate;
 use super::task::Task;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{BLOCK, memory, vector};
 use crate::minimize::passes::combine;
 

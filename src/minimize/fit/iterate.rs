@@ -2,7 +2,7 @@
 
 use super::design::{Residual, pick};
 use super::task::Task;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{BLOCK, memory, vector};
 use crate::minimize::report::{Status, ratio};
 

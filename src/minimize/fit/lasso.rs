@@ -12,7 +12,7 @@ use super::report::FitReport;
 use super::secant::Secant;
 use super::task::Task;
 use super::working_set::WorkingSet;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{memory, vector};
 use crate::minimize::report::{Status, ratio};
 

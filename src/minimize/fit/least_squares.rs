@@ -4,7 +4,7 @@ use super::design::Design;
 use super::lsqr::{Lsqr, Norms, Scaling, Sensitivity};
 use super::report::FitReport;
 use super::task::{Stopping, Task};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::random::Random;
 use crate::kernel::{Csr, Exec, memory, vector};
 use crate::minimize::passes::total;

@@ -4,7 +4,7 @@
 //! the matrix serves both. It works on Â = AS, for a diagonal scaling S.
 
 use super::design::{Design, Residual};
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::minimize::passes::{combine, total};
 use crate::minimize::report::ratio;

@@ -23,9 +23,9 @@ pub use report::FitReport;
 
 use self::task::{Stopping, Task};
 use super::options::{Minimizer, not_negative};
-use crate::error::check_vector;
+use crate::error::{Error, check_vector};
 use crate::kernel::{memory, vector};
-use crate::{AsMatrix, Error};
+use crate::matrix::input::{AsMatrix, MatrixRef};
 
 impl Minimizer<'_> {
     /// Prepares a matrix of any shape for [`fit`](Self::fit).
@@ -36,7 +36,7 @@ impl Minimizer<'_> {
         self.design_of(matrix.as_matrix()?)
     }
 
-    fn design_of<'m>(&mut self, matrix: crate::MatrixRef<'m>) -> Result<Design<'m>, Error> {
+    fn design_of<'m>(&mut self, matrix: MatrixRef<'m>) -> Result<Design<'m>, Error> {
         let ((rows, columns), threads) = (matrix.shape(), self.thread_count());
         self.enter(matrix.stored.nonzeros() + rows + columns, |exec, _, _| {
             Design::new(exec, matrix.into_rows(exec)?, threads)

@@ -9,7 +9,7 @@
 use super::design::{Residual, pick};
 use super::iterate::Iterate;
 use super::task::Task;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::memory;
 use crate::minimize::proximal::shrink;
 

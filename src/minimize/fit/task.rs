@@ -1,10 +1,11 @@
 //! What least squares and the LASSO share while they run: the data, the tolerances and the observer.
 
 use super::design::Design;
+use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::minimize::passes::total;
 use crate::minimize::report::Status;
-use crate::{Error, Observer, Progress};
+use crate::observer::{Observer, Progress};
 
 /// The tolerances of a fit, and the most steps.
 #[derive(Clone, Copy, Debug)]

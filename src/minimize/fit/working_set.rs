@@ -4,7 +4,7 @@ use super::design::Design;
 use super::iterate::Iterate;
 use super::secant::proximal_step;
 use super::task::Task;
-use crate::Error;
+use crate::error::Error;
 use crate::kernel::memory;
 
 /// A set with more than this share of the columns saves less than its copy costs.
