@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Deref;
 
 use crate::error::Error;
-use crate::kernel::{Csr, Exec, memory};
+use crate::kernel::{BLOCK, Csr, Exec, memory};
 
 /// A matrix as a solver reads it: borrowed where the caller's arrays have the right types.
 ///
@@ -134,6 +134,17 @@ impl<'a> MatrixRef<'a> {
         Self::compressed(offsets.len().saturating_sub(1), base.into(), offsets, columns, values)
     }
 
+    /// [`from_csr`](Self::from_csr) for a matrix with `width` columns: a Jacobian, or the matrix of
+    /// a fit.
+    pub fn from_csr_with_width<P: Index, I: Index>(
+        width: usize,
+        offsets: &'a [P],
+        columns: &'a [I],
+        values: &'a [f64],
+    ) -> Result<Self, Error> {
+        Self::compressed(width, 0, offsets, columns, values)
+    }
+
     /// An `n` × `n` matrix from (row, column, value), counted from 0, as an assembly loop yields
     /// them. Duplicates are summed in the order given.
     pub fn from_triplets<I: Index>(
@@ -167,7 +178,9 @@ impl<'a> MatrixRef<'a> {
     /// The matrix by rows, each sorted and without duplicates.
     pub(crate) fn into_rows(self, exec: Exec) -> Result<Csr<'a>, Error> {
         let a = self.stored;
-        let sorted = (0..a.height()).all(|i| a.row(i).0.is_sorted_by(|j, k| j < k));
+        let is_sorted = |i| a.row(i).0.is_sorted_by(|j, k| j < k);
+        let block = |mut rows: std::ops::Range<usize>, ()| rows.all(is_sorted);
+        let sorted = exec.reduce(0..a.height(), BLOCK, (), &block, &|left, right| left && right);
         let a = if sorted { a } else { sort_and_sum(exec, &a)? };
         Ok(if self.by_columns { a.transpose(exec)? } else { a })
     }

@@ -4,21 +4,26 @@
 >>> sqrtk.solve([[4, 1], [1, 3]], [5, 4]).x.round(6)
 array([1., 1.])
 
-`solve` solves one system, `Solver` many with one pattern, and `cg` stands in for SciPy's.
+`solve` solves one system, and `Solver` many with one pattern. `spsolve`, `factorized` and `cg`
+stand in for SciPy's, and `fit` does least squares and the LASSO.
 """
 
 from . import _native
 from ._cg import cg
 from ._files import System, read_matrix, read_system, read_vector
+from ._fit import fit
 from ._options import Options
 from ._results import (
     ConvergenceError,
+    FitResult,
     NotFiniteError,
     NotSymmetricError,
     PatternChangedError,
     Result,
+    Stage,
 )
 from ._solver import Solver, solve
+from ._spsolve import factorized, spsolve
 
 __version__: str = _native.VERSION
 METHODS: tuple[str, ...] = tuple(_native.METHODS)
@@ -28,16 +33,21 @@ __all__ = [
     "METHODS",
     "PRECONDITIONERS",
     "ConvergenceError",
+    "FitResult",
     "NotFiniteError",
     "NotSymmetricError",
     "Options",
     "PatternChangedError",
     "Result",
     "Solver",
+    "Stage",
     "System",
     "cg",
+    "factorized",
+    "fit",
     "read_matrix",
     "read_system",
     "read_vector",
     "solve",
+    "spsolve",
 ]

@@ -9,7 +9,18 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _native
-from ._arrays import Callback, Function, Matrix, Vector, compressed, contiguous
+from ._arrays import (
+    Callback,
+    Compressed,
+    Function,
+    Matrix,
+    Vector,
+    contiguous,
+    floating,
+    in_double,
+    is_operator,
+    square,
+)
 from ._options import Options, native_options
 from ._results import NotFiniteError, NotSymmetricError
 
@@ -28,7 +39,8 @@ def cg(
     """Solve ``A @ x = b`` by conjugate gradient, as `scipy.sparse.linalg.cg` does.
 
     With `M`, `maxiter` or `callback` the steps are part of what was asked for, and they are
-    SciPy's. Without them, a real sparse A gets the automatic preconditioner.
+    SciPy's. Without them, a real sparse A gets the automatic preconditioner, and with
+    ``M="auto"`` it gets that in any case.
 
     Parameters
     ----------
@@ -41,8 +53,9 @@ def cg(
         The solve converges when ``norm(b - A @ x) <= max(rtol * norm(b), atol)``.
     maxiter : int, optional
         The most steps; 10 n by default.
-    M : sparse array or matrix, ndarray or LinearOperator, optional
-        An approximate inverse of A, Hermitian positive definite.
+    M : sparse array or matrix, ndarray, LinearOperator or "auto", optional
+        An approximate inverse of A, Hermitian positive definite. "auto" asks for the automatic
+        preconditioner, which needs the entries of a real symmetric A.
     callback : callable, optional
         Called as ``callback(xk)`` after each step.
 
@@ -59,11 +72,14 @@ def cg(
     if n != width:
         raise ValueError(f"expected a square matrix, but A has shape {operator.shape}")
     b = _vector("b", b, n)
-    dtype = np.result_type(_floating(operator.dtype), _floating(b.dtype))
-    M = _preconditioner(A, M, n)
+    dtype = np.result_type(floating(operator.dtype), floating(b.dtype))
+    automatic = _automatic(A, M, dtype)
+    M = _preconditioner(A, M, n) if automatic is None else None
     if isinstance(x0, str):
         if x0 != "Mb":
             raise ValueError(f"x0 is {x0!r}; the only string allowed is 'Mb'")
+        if automatic is not None:
+            raise ValueError("x0='Mb' needs a fixed M, so it cannot go with M='auto'")
         x0 = b if M is None else M.matvec(b.astype(dtype))
     if atol is None or isinstance(atol, str) or atol < 0:
         raise ValueError(f"atol is {atol!r}; it must be a real number and not negative")
@@ -75,7 +91,7 @@ def cg(
         return np.zeros(n, dtype), 0
     limit = 10 * n if maxiter is None else max(maxiter, 0)
     options = Options(rtol=_tolerance(rtol), atol=_tolerance(atol), maxiter=limit)
-    if maxiter is not None or callback:
+    if automatic is None and (maxiter is not None or callback):
         options["preconditioner"] = "none"
     settings = native_options(options, n)
 
@@ -85,11 +101,13 @@ def cg(
     show = (lambda v: callback(v.view(double).astype(dtype, copy=False))) if callback else None
     system = _parts(b, double), x.view(np.float64), show
     try:
-        if M is None and dtype.kind != "c" and (solver := _stored(A, settings)):
-            outcome = solver.solve(*system)
+        if automatic is not None:
+            [outcome] = _native.Solver(automatic, settings).solve(1, *system)
+        elif M is None and dtype.kind != "c" and (solver := _stored(A, settings)):
+            [outcome] = solver.solve(1, *system)
         else:
-            inverse = None if M is None else on_parts(M.matvec, dtype)
-            product = on_parts(operator.matvec, double)
+            inverse = None if M is None else on_parts(in_double(M), dtype)
+            product = on_parts(in_double(operator), double)
             outcome = _either_sign(product, inverse, settings, system)
     except NotFiniteError:
         if np.isfinite(b).all() and np.isfinite(x).all():
@@ -99,10 +117,21 @@ def cg(
     return x.astype(dtype, copy=False), info
 
 
+def _automatic(A: Matrix, M: Matrix | None, dtype: np.dtype[Any]) -> Compressed | None:
+    """The entries of A, if M asks for the automatic preconditioner."""
+    if not isinstance(M, str):
+        return None
+    if M != "auto":
+        raise ValueError(f"M is {M!r}; the only string allowed is 'auto'")
+    if is_operator(A) or dtype.kind == "c":
+        raise TypeError("M='auto' needs the entries of A, and a real system")
+    return square(A)
+
+
 def _stored(A: Matrix, settings: dict[str, Any]) -> _native.Solver | None:
     """A solver on the entries of A, unless it refuses what SciPy would try all the same."""
     try:
-        return _native.Solver(compressed(A), settings) if sparse.issparse(A) else None
+        return _native.Solver(square(A), settings) if sparse.issparse(A) else None
     except (NotSymmetricError, NotFiniteError):
         return None
 
@@ -130,17 +159,11 @@ def _preconditioner(A: Matrix, M: Matrix | None, n: int) -> Matrix | None:
     return M
 
 
-def _vector(name: str, values: ArrayLike, n: int) -> NDArray[Any]:
-    array = np.asarray(values)
+def _vector(name: str, values: Any, n: int) -> NDArray[Any]:
+    array = np.asarray(values.toarray() if sparse.issparse(values) else values)
     if array.shape not in ((n,), (n, 1)):
         raise ValueError(f"shapes of A {(n, n)} and {name} {array.shape} are incompatible")
-    return array.astype(_floating(array.dtype), copy=False).ravel()
-
-
-def _floating(dtype: DTypeLike | None) -> np.dtype[Any]:
-    """Single and double precision stay, and all else becomes double."""
-    dtype = np.dtype(dtype)
-    return np.dtype(dtype.char if dtype.char in "fdFD" else "D" if dtype.kind == "c" else "d")
+    return array.astype(floating(array.dtype), copy=False).ravel()
 
 
 def _tolerance(value: float) -> float:

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_rows, contiguous, vectors
+from ._arrays import as_rows, vectors
 
 
 class Options(TypedDict, total=False):
@@ -21,6 +21,11 @@ class Options(TypedDict, total=False):
         One of `sqrtk.PRECONDITIONERS`; "auto" by default.
     rtol, atol : float
         A solve converges when ``norm(b - A @ x) <= max(rtol * norm(b), atol)``; 1e-8 and 0.
+    reduce : float
+        The residual must also fall to this share of the first guess's, as far as rounding allows.
+        Use it in a time loop, where a good guess would otherwise come back unchanged.
+    remember : int
+        How many earlier solutions a `Solver` keeps to improve each first guess; 0.
     maxiter : int
         The most steps of one solve; 100000.
     threads : int
@@ -37,6 +42,8 @@ class Options(TypedDict, total=False):
     preconditioner: str | None
     rtol: float | None
     atol: float | None
+    reduce: float | None
+    remember: int | None
     maxiter: int | None
     threads: int | None
     mirror: bool | None
@@ -63,6 +70,8 @@ _CONVERSIONS: dict[str, Any] = {
     "preconditioner": str,
     "rtol": float,
     "atol": float,
+    "reduce": float,
+    "remember": _count,
     "maxiter": _count,
     "threads": _count,
     "mirror": _flag,
@@ -70,19 +79,39 @@ _CONVERSIONS: dict[str, Any] = {
 }
 
 
-def native_options(options: Options, n: int) -> dict[str, Any]:
-    """Every option, in the type that the native module reads."""
-    native: dict[str, Any] = dict.fromkeys(_CONVERSIONS) | {"null_space": []}
+# The options that hold vectors, one a column.
+_BLOCKS = ("null_space",)
+
+
+def converted(name: str, value: Any) -> Any:
+    """An option that is a single value, in the type that the native module reads."""
+    try:
+        return _CONVERSIONS[name](value)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name} is {value!r}: {error}") from None
+
+
+def own_options(options: Options, n: int) -> dict[str, Any]:
+    """The options that were given, checked, and sharing nothing with the caller's arrays."""
+    own: dict[str, Any] = {}
     for name, value in dict[str, Any](options).items():
-        if name not in native:
-            raise TypeError(f"unknown option {name!r}; the options are {', '.join(native)}")
+        if name not in _CONVERSIONS and name not in _BLOCKS:
+            known = ", ".join([*_CONVERSIONS, *_BLOCKS])
+            raise TypeError(f"unknown option {name!r}; the options are {known}")
         if value is None:
             continue
-        if name == "null_space":
-            native[name] = [contiguous(v, np.float64) for v in as_rows(vectors(name, value, n))]
-            continue
-        try:
-            native[name] = _CONVERSIONS[name](value)
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"{name} is {value!r}: {error}") from None
-    return native
+        if name in _BLOCKS:
+            own[name] = np.array(vectors(name, value, n), np.float64, order="F")
+        else:
+            own[name] = converted(name, value)
+    return own
+
+
+def for_native(own: dict[str, Any]) -> dict[str, Any]:
+    """Every option, in the form that the native module reads."""
+    blocks = {name: list(as_rows(own[name])) if name in own else [] for name in _BLOCKS}
+    return dict.fromkeys(_CONVERSIONS) | own | blocks
+
+
+def native_options(options: Options, n: int) -> dict[str, Any]:
+    return for_native(own_options(options, n))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,22 +13,27 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from . import _native
 from ._arrays import (
     Callback,
+    Compressed,
     Function,
     Matrix,
     Vector,
-    as_rows,
-    compressed,
     contiguous,
+    in_double,
     is_operator,
     real,
     size_of_square,
-    vectors,
+    square,
 )
-from ._options import Options, native_options
-from ._results import ConvergenceError, Result
+from ._columns import Columns
+from ._options import Options, for_native, native_options, own_options
+from ._ranks import RankSolver
+from ._results import Result
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+# Of a pickled Solver. Raise it whenever an older version could misread the state.
+_FORMAT = 1
 
 
 def solve(
@@ -40,6 +43,7 @@ def solve(
     *,
     M: Matrix | None = None,
     callback: Callback | None = None,
+    comm: Any = None,
     **options: Unpack[Options],
 ) -> Result:
     """Solve ``A @ x = b`` for a symmetric positive definite A.
@@ -57,9 +61,10 @@ def solve(
         with a LinearOperator for A, only the products of A are used.
     callback : callable, optional
         Called with a copy of the iterate after each step. What it raises ends the solve.
+    comm : mpi4py.MPI.Intracomm, optional
+        Solve across these ranks; see `Solver`.
     **options
-        method, preconditioner, rtol, atol, maxiter, threads, mirror, project_rhs and null_space;
-        see `Options`.
+        rtol, maxiter, preconditioner and the others of `Options`.
 
     Returns
     -------
@@ -73,27 +78,43 @@ def solve(
     ValueError, TypeError
         If the input is refused.
     """
+    if comm is not None:
+        if M is not None:
+            raise ValueError("M cannot go with comm; choose with the option preconditioner")
+        return Solver(A, comm=comm, **options).solve(b, x0, callback=callback)
     if M is None and not is_operator(A):
-        return Solver(A, **options).solve(b, x0, callback=callback)
+        # Unlike a Solver, this needs no copy of A.
+        matrix = square(A)
+        settings, columns = native_options(options, matrix.width), Columns.of(matrix.width, b, x0)
+        return columns.solve(_native.Solver(matrix, settings).solve, callback)
     _refuse_what_needs_entries(options)
     A = _operator("A", A)
     n = size_of_square(A.shape)
     if M is not None and (M := _operator("M", M)).shape != A.shape:
         raise ValueError(f"M has shape {M.shape}, but A has shape {A.shape}")
     inverse = None if M is None else _product("M", M)
-    run = partial(_native.solve_operator, _product("A", A), inverse, native_options(options, n))
-    return _solve_each(run, n, b, x0, callback)
+    product, settings = _product("A", A), native_options(options, n)
+
+    def run(count: int, b: Vector, x: Vector, callback: Callback | None) -> list[_native.Outcome]:
+        pairs = zip(b.reshape(count, n), x.reshape(count, n), strict=True)
+        return [_native.solve_operator(product, inverse, settings, *bx, callback) for bx in pairs]
+
+    return Columns.of(n, b, x0).solve(run, callback)
 
 
 class Solver:
     """A matrix prepared for any number of solves.
 
-    It keeps no reference to A. Threads may share it, and then take turns.
+    It keeps its own copy of A. It can be pickled and copied, which keeps the matrix and the options
+    and repeats the set-up. Threads may share it, and then take turns.
 
     Parameters
     ----------
     A : sparse array or matrix, or array_like
         Symmetric positive definite, in any format and real type.
+    comm : mpi4py.MPI.Intracomm, optional
+        Solve across these ranks. Each gives a block of consecutive rows of A, with all the columns,
+        and its part of each vector. All ranks must make each call, with the same options.
     **options
         See `Options`.
 
@@ -106,14 +127,43 @@ class Solver:
     array([0.5, 0.5])
     """
 
-    def __init__(self, A: Matrix, **options: Unpack[Options]) -> None:
-        matrix = compressed(A)
-        self._size = len(matrix[0]) - 1
-        self._native = _native.Solver(matrix, native_options(options, self._size))
-        self._locks: dict[int, threading.RLock] = {}
+    def __init__(self, A: Matrix, *, comm: Any = None, **options: Unpack[Options]) -> None:
+        if comm is None:
+            self._prepare(square(A).copy(), options)
+        else:
+            self._native: _native.Solver | RankSolver = RankSolver(comm, A, options)
+            self._shape = self._native.shape
+            self._locks: dict[int, threading.RLock] = {}
+
+    def _prepare(self, matrix: Compressed, options: Options) -> None:
+        self._shape, self._locks = matrix.shape, {}
+        # What a pickle holds. Nothing writes to these arrays, so copies of a solver share them.
+        self._matrix: Compressed | None = matrix
+        self._options = own_options(options, matrix.width)
+        self._native = _native.Solver(matrix, for_native(self._options))
+
+    def __getstate__(self) -> dict[str, Any]:
+        if isinstance(self._native, RankSolver):
+            raise TypeError("a Solver on MPI ranks cannot be pickled or copied")
+        with self._turn():
+            if self._matrix is None:
+                raise RuntimeError("the last update was interrupted; repeat it before pickling")
+            return {"format": _FORMAT, "matrix": self._matrix._asdict(), "options": self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("format") != _FORMAT:
+            raise ValueError(
+                f"this Solver was pickled in format {state.get('format')}, but sqrtk "
+                f"{_native.VERSION} reads format {_FORMAT}; use the version that wrote it"
+            )
+        offsets, indices, values, width, by_columns = Compressed(**state["matrix"])
+        # The pickle may come from a machine with the other byte order.
+        index = indices.dtype.newbyteorder("=")
+        arrays = contiguous(offsets, index), contiguous(indices, index), contiguous(values, float)
+        self._prepare(Compressed(*arrays, width, by_columns), state["options"])
 
     def __repr__(self) -> str:
-        return f"<sqrtk.Solver of {self._size} unknowns>"
+        return f"<sqrtk.Solver of {self._shape[1]} unknowns>"
 
     def _turn(self) -> threading.RLock:
         # A child of fork needs its own lock, since the parent's may be held for ever.
@@ -121,8 +171,8 @@ class Solver:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of A."""
-        return self._size, self._size
+        """The shape of A; with `comm`, that of this rank's rows."""
+        return self._shape
 
     @property
     def preconditioner(self) -> str:
@@ -134,8 +184,14 @@ class Solver:
         self, b: ArrayLike, x0: ArrayLike | None = None, *, callback: Callback | None = None
     ) -> Result:
         """Solve ``A @ x = b``. The arguments, result and exceptions are those of `sqrtk.solve`."""
+        native, n = self._native, self._shape[0]
+        if isinstance(native, RankSolver):
+            columns = native.together(lambda: Columns.of(n, b, x0))
+            callback = native.shared_callback(len(columns.b), callback)
+        else:
+            columns = Columns.of(n, b, x0)
         with self._turn():
-            return _solve_each(self._native.solve, self._size, b, x0, callback)
+            return columns.solve(native.solve, callback)
 
     def update(self, A: Matrix, reuse: str = "auto") -> str:
         """Take new values on the same pattern, and return what was done with the preconditioner.
@@ -144,27 +200,51 @@ class Solver:
         iteration counts so far. Another pattern raises `PatternChangedError`. A matrix that is
         refused leaves the solver as it was.
         """
-        matrix = compressed(A)
+        if isinstance(self._native, RankSolver):
+            return self._native.update(A, reuse)
+        matrix = square(A).copy()
         with self._turn():
-            return self._native.update(matrix, reuse)
+            # After Ctrl-C it is not known which of the two matrices the solver holds.
+            previous, self._matrix = self._matrix, None
+            try:
+                done = self._native.update(matrix, reuse)
+            except Exception:
+                self._matrix = previous
+                raise
+            self._matrix = matrix
+            return done
 
     def set_tolerance(self, rtol: float, atol: float = 0.0) -> None:
         """Change the stopping rule for later solves."""
         with self._turn():
             self._native.set_tolerance(rtol, atol)
+            if not isinstance(self._native, RankSolver):
+                self._options = self._options | {"rtol": float(rtol), "atol": float(atol)}
 
     def aspreconditioner(self) -> LinearOperator[np.float64]:
         """One application of the preconditioner, for the `M` of SciPy's solvers.
 
         The operator is symmetric, and follows later updates.
         """
-        apply: Any = self._precondition
-        return LinearOperator(self.shape, matvec=apply, rmatvec=apply, dtype=np.float64)
+        return self._symmetric_operator(self._precondition, takes_blocks=False)
 
-    def _precondition(self, r: Any) -> Any:
-        if np.iscomplexobj(r):
-            return self._precondition(r.real) + 1j * self._precondition(r.imag)
-        z = np.empty(self._size)
+    def asinverse(self) -> LinearOperator[np.float64]:
+        """The inverse of A, for the `OPinv` or `Minv` of `eigsh`.
+
+        Each product is a solve to this solver's tolerance, and raises `ConvergenceError` if it
+        falls short. The operator follows later updates.
+        """
+        return self._symmetric_operator(lambda b: self.solve(b).x, takes_blocks=True)
+
+    def _symmetric_operator(self, apply: Function, takes_blocks: bool) -> Any:
+        def product(v: Any) -> Any:
+            return apply(v.real) + 1j * apply(v.imag) if np.iscomplexobj(v) else apply(v)
+
+        n, block = self._shape[0], product if takes_blocks else None
+        return LinearOperator((n, n), product, product, block, np.float64, block)
+
+    def _precondition(self, r: Vector) -> Vector:
+        z = np.empty(self._shape[0])
         with self._turn():
             self._native.precondition(contiguous(r, np.float64).ravel(), z)
         return z
@@ -192,41 +272,5 @@ def _operator(name: str, A: Matrix) -> Matrix:
 
 
 def _product(name: str, A: Matrix) -> Function:
-    return lambda x: contiguous(real(f"{name} @ x", A.matvec(x)), np.float64).ravel()
-
-
-def _solve_each(
-    run: Callable[[Vector, Vector, Callback | None], _native.Outcome],
-    n: int,
-    b: ArrayLike,
-    x0: ArrayLike | None,
-    callback: Callback | None,
-) -> Result:
-    """Solves for each column of b, and sums up the outcomes."""
-    b = vectors("b", b, n)
-    sides = as_rows(b)
-    if len(sides) == 0:
-        raise ValueError("b has no columns")
-    x = np.zeros(sides.shape)
-    if x0 is not None:
-        guesses = as_rows(x0 := vectors("x0", x0, n))
-        if guesses.shape != x.shape:
-            raise ValueError(f"x0 has shape {x0.shape}, but b has shape {b.shape}")
-        x[:] = guesses
-    outcomes = [run(contiguous(side, np.float64), x[j], callback) for j, side in enumerate(sides)]
-
-    failed = [j for j, outcome in enumerate(outcomes) if outcome["status"] != "converged"]
-    telling = outcomes[failed[0] if failed else -1]
-    which = [f"these columns of b failed: {failed}"] if failed and len(sides) > 1 else []
-    result = Result(
-        x=x.T if b.ndim == 2 else x[0],
-        status=telling["status"],
-        iterations=max(outcome["iterations"] for outcome in outcomes),
-        relative_residual=float(np.max([outcome["relative_residual"] for outcome in outcomes])),
-        method=telling["method"],
-        preconditioner=telling["preconditioner"],
-        notes=(*which, *telling["notes"]),
-    )
-    if failed:
-        raise ConvergenceError(result)
-    return result
+    apply = in_double(A)
+    return lambda x: contiguous(real(f"{name} @ x", apply(x)), np.float64).ravel()

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use sqrtk::LinearOperator;
 
 use crate::error::exception;
-use crate::solver::{Options, Outcome};
+use crate::options::Options;
+use crate::outcome::Outcome;
 use crate::watch::Caller;
 
 struct Function<'a>(&'a Caller, &'a Py<PyAny>);

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use sqrtk::{Observer, Progress};
+use sqrtk::{Observer, Phase, Progress};
 
 /// Each look for a signal takes the GIL, which can mean a wait of 5 ms.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
@@ -56,6 +56,20 @@ impl Caller {
             true => Ok(solve(&mut Watcher(self, Route::Direct(Instant::now())))),
             false => self.beside(solve),
         })?;
+        self.unless_raised(py, result)
+    }
+
+    /// [`watch`](Self::watch) for a solve that cannot leave this thread, and so keeps the GIL.
+    #[cfg(feature = "mpi")]
+    pub fn watch_here<R>(
+        &self,
+        py: Python<'_>,
+        solve: impl FnOnce(&mut dyn Observer) -> R,
+    ) -> PyResult<R> {
+        self.unless_raised(py, solve(&mut Watcher(self, Route::Direct(Instant::now()))))
+    }
+
+    fn unless_raised<R>(&self, py: Python<'_>, result: R) -> PyResult<R> {
         self.raised.get().map_or(Ok(result), |error| Err(error.clone_ref(py)))
     }
 
@@ -114,6 +128,10 @@ impl Observer for Watcher<'_> {
             *looked = Instant::now();
         }
         caller.raised.get().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+    }
+
+    fn preparing(&mut self, _: Phase, _: f64) -> ControlFlow<()> {
+        self.estimating()
     }
 
     fn wants_iterate(&self) -> bool {

@@ -143,3 +143,27 @@ def test_an_exception_ends_the_run_and_propagates(A, b, place):
     with pytest.raises(StopIteration, match="third"):
         sqrtk.cg(**{"A": A, "b": b} | {place: failing if place == "callback" else operator})
     assert len(calls) == 3
+
+
+def test_a_sparse_right_hand_side(A, b):
+    assert_array_equal(sqrtk.cg(A, sparse.csc_matrix(b[:, None]))[0], sqrtk.cg(A, b)[0])
+
+
+def test_an_operator_that_takes_single_precision_only(A, b):
+    factor = linalg.splu((A + 4 * sparse.eye(len(b))).tocsc().astype(np.float32))
+    inverse = linalg.LinearOperator(A.shape, factor.solve, dtype=np.float32)
+    x, info = sqrtk.cg(inverse, b.astype(np.float32))
+    assert info == 0 and x.dtype == np.float32
+    assert_allclose(x, A @ b + 4 * b, atol=1e-3)
+    assert sqrtk.cg(A, b, M=inverse)[1] == 0
+
+
+def test_the_automatic_preconditioner_with_a_limit_and_a_callback(poisson):
+    A, b = poisson(80), np.ones(6400)
+    x, info, steps = run(sqrtk.cg, A, b, maxiter=25, M="auto")
+    assert info == 0 and np.linalg.norm(b - A @ x) <= 1e-5 * 80 and len(steps) > 0
+    assert sqrtk.cg(A, b, maxiter=25)[1] == 25
+    with pytest.raises(ValueError, match="'auto'"):
+        sqrtk.cg(A, b, M="amg")
+    with pytest.raises(TypeError, match="entries"):
+        sqrtk.cg(linalg.aslinearoperator(A), b, M="auto")

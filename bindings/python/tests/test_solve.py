@@ -192,7 +192,7 @@ def test_the_preconditioner_serves_scipy(A, b, exact):
     assert_allclose(M.T @ np.outer(b, [1, 2j]), np.outer(M @ b, [1, 2j]))
 
 
-@pytest.mark.parametrize("module", [sqrtk, sqrtk._solver])
+@pytest.mark.parametrize("module", [sqrtk, sqrtk._fit, sqrtk._solver, sqrtk._spsolve])
 def test_the_docstrings_run(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted > 0
@@ -209,3 +209,17 @@ def test_refusals_name_what_python_can_do(A, b):
         sqrtk.solve(A, b, M=lambda r: r)
     with pytest.raises(TypeError, match="project_rhs is 'no'"):
         sqrtk.solve(A, b, project_rhs="no")
+
+
+def test_the_route_accounts_for_every_step(A, b):
+    result = sqrtk.solve(A, np.outer(b, [0, 1]), preconditioner="ic")
+    [stage] = result.route
+    assert (stage.preconditioner, stage.iterations) == ("ic", result.iterations)
+    assert stage.seconds > 0
+
+
+def test_reduce_moves_a_guess_that_meets_the_tolerance(A, b, exact):
+    guess = exact + 1e-10 * np.cos(b)
+    assert sqrtk.solve(A, b, guess).iterations == 0
+    x = sqrtk.solve(A, b, guess, reduce=1e-2).x
+    assert np.linalg.norm(b - A @ x) <= 1.1e-2 * np.linalg.norm(b - A @ guess)
