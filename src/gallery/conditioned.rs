@@ -4,6 +4,8 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 use super::grid::Grid;
 use super::random_vector;
+use crate::csr_matrix::CsrMatrix;
+use crate::error::Error;
 use crate::kernel::float_environment::FloatGuard;
 use crate::kernel::{Csr, Exec, memory};
 

@@ -6,7 +6,7 @@ use super::contents::{Contents, System};
 use super::error::Error;
 use super::limits;
 use super::request::{Request, Want};
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::kernel::memory;
 
 pub(crate) enum Array {

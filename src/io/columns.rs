@@ -2,7 +2,7 @@
 
 use super::error::Error;
 use super::limits;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::kernel::{OutOfMemory, memory};
 
 /// Vectors of one length, stored one after another: right-hand sides or solutions.

@@ -2,7 +2,7 @@
 
 use super::columns::Columns;
 use super::error::Error;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 
 /// A matrix with what its file holds besides.
 #[derive(Clone, Debug)]

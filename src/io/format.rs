@@ -7,7 +7,7 @@ use super::columns::Columns;
 use super::error::Error;
 use super::output::write_atomically;
 use super::{market, matlab, numpy, petsc, table};
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 
 /// A format to write. Each gives back every bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

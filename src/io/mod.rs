@@ -56,7 +56,7 @@ pub use {
     contents::Contents, format::Format, output::write_atomically, variables::file_and_variable,
 };
 
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 
 /// Reads a matrix of any shape, with sorted rows, duplicates summed and both triangles.
 pub fn read_matrix(path: impl AsRef<Path>) -> Result<CsrMatrix, Error> {

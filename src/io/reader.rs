@@ -13,7 +13,7 @@ use super::source::Source;
 use super::text::Text;
 use super::variables::file_and_variable;
 use super::{archive, foreign, harwell, market, matlab, petsc, table};
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 
 /// Reads files with options. The format is recognised by content; the path `-` is standard input.
 /// `FILE:NAME` is the variable of that name in a .mat or .npz file.

@@ -11,7 +11,7 @@ pub(crate) use tidy::from_rows;
 pub(crate) use triplets::{Symmetry, Triplets};
 
 use super::error::Error;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::kernel::Exec;
 
 impl Triplets {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::triplets::Rows;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::io::error::Error;
 use crate::kernel::{Exec, cut, memory};
 

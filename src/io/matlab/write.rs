@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::codes;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::io::binary::write_items;
 
 /// The bytes of a tag.

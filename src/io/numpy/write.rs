@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rawzip::ZipArchiveWriter;
 
 use super::npy::MARK;
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::io::binary::write_items;
 
 fn header(out: &mut dyn Write, dtype: &str, shape: &[usize]) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::input::{DENSE, MATRIX, VECTOR};
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::io::binary::write_items;
 use crate::io::columns::Columns;
 

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::CsrMatrix;
+use crate::csr_matrix::CsrMatrix;
 use crate::io::lines::Lines;
 
 fn lines(out: &mut dyn Write) -> Lines<'_> {

@@ -79,6 +79,7 @@ impl<'a> Bands<'a> {
                 sums[j as usize] += value * value;
                 (value == 0.0) | (1e-140..1e140).contains(&value.abs())
             };
+            // Eight entries are loaded at a time, so that no store has to wait for its address.
             let mut is_safe = true;
             for (&columns, &values) in eights.iter().zip(by_eight) {
                 (0..8).for_each(|k| is_safe &= add(columns[k], values[k]));
@@ -110,8 +111,10 @@ impl<'a> Bands<'a> {
                 prefetch(values, span.start + AHEAD);
                 prefetch(values, span.start + AHEAD + 8);
                 prefetch(columns, span.start + AHEAD);
-                let row = Row { columns: &columns[span.clone()], values: &values[span] };
-                let new = row.sweep(keep(i, *r), (!is_zero).then_some(x), sums);
+                let entries = || columns[span.clone()].iter().zip(&values[span.clone()]);
+                let ax = || entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]);
+                let new = keep(i, *r) - if is_zero { 0.0 } else { ax() };
+                entries().for_each(|(&j, a)| sums[j as usize] += a * new);
                 (*r, squares) = (new, squares + new * new);
             }
             squares
@@ -119,41 +122,6 @@ impl<'a> Bands<'a> {
         let squares = each_band(exec, &self.cuts, r, room, &band);
         add_up(exec, room, c);
         squares
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Row<'a> {
-    columns: &'a [u32],
-    values: &'a [f64],
-}
-
-impl Row<'_> {
-    /// Returns r = `kept` − aᵀx, and adds ra to `sums`. No x stands for zero.
-    #[inline(always)]
-    fn sweep(self, kept: f64, x: Option<&[f64]>, sums: &mut [f64]) -> f64 {
-        // A short row is held in registers, so that no store has to wait for its address.
-        macro_rules! by_length {
-            ($($length:literal)*) => {
-                match self.columns.len() {
-                    $($length => {
-                        let columns: [u32; $length] = std::array::from_fn(|k| self.columns[k]);
-                        Row { columns: &columns, values: &self.values[..$length] }.looped(kept, x, sums)
-                    })*
-                    _ => self.looped(kept, x, sums),
-                }
-            };
-        }
-        by_length!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16)
-    }
-
-    #[inline(always)]
-    fn looped(self, kept: f64, x: Option<&[f64]>, sums: &mut [f64]) -> f64 {
-        let entries = || self.columns.iter().zip(self.values);
-        let r =
-            x.map_or(kept, |x| kept - entries().fold(0.0, |ax, (&j, a)| ax + a * x[j as usize]));
-        entries().for_each(|(&j, a)| sums[j as usize] += a * r);
-        r
     }
 }
 

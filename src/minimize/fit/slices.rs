@@ -16,7 +16,7 @@ const LANES: usize = 8;
 const TILE_ENTRIES: usize = 16_384;
 
 /// The copy is made in this many pieces, a power of two, whatever the threads.
-const PIECES: usize = 32;
+const PIECES: usize = 16;
 
 /// How many steps of a slice ahead of their use entries are asked for.
 const AHEAD: usize = 32;
@@ -82,8 +82,13 @@ impl Slices {
         let band = |rows: Range<usize>, r: &mut [f64], sums: &mut [f64]| {
             sums.fill(0.0);
             let pieces = self.pieces.iter().filter(|piece| rows.contains(&piece.first_row));
-            let each =
-                |piece: &Piece| piece.sweep(&keep, x, &mut r[piece.first_row - rows.start..], sums);
+            let each = |piece: &Piece| {
+                let r = &mut r[piece.first_row - rows.start..];
+                exec.simd.run(
+                    #[inline(always)]
+                    || piece.sweep(&keep, x, r, sums),
+                )
+            };
             pieces.map(each).sum()
         };
         let squares = each_band(exec, &self.cuts, r, room, &band);
@@ -136,7 +141,12 @@ impl Piece {
         memory::reserve(&mut self.columns, length)?;
         memory::reserve(&mut self.values, length)?;
         self.lengths.push(length);
-        for k in 0..length {
+        // Most slices have rows of one length, and need no padding.
+        let common = spans.iter().map(Range::len).min().unwrap_or(0);
+        let full = spans.each_ref().map(|span| &tile.entries[span.start..][..common]);
+        self.columns.extend((0..common).map(|k| std::array::from_fn(|lane| full[lane][k].0)));
+        self.values.extend((0..common).map(|k| std::array::from_fn(|lane| full[lane][k].1)));
+        for k in common..length {
             let (mut columns, mut values) = ([0; LANES], [0.0; LANES]);
             for (lane, span) in spans.iter().enumerate().filter(|(_, span)| k < span.len()) {
                 (columns[lane], values[lane]) = tile.entries[span.start + k];
@@ -148,6 +158,7 @@ impl Piece {
     }
 
     /// Updates its share of r, which `r` starts with, and adds Aᵀr to `sums`. Returns rᵀr.
+    #[inline(always)]
     fn sweep(
         &self,
         keep: impl Fn(usize, f64) -> f64,

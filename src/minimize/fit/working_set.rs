@@ -1,5 +1,7 @@
 //! The columns on which a LASSO works while it holds the others at zero.
 
+use std::ops::Range;
+
 use super::design::Design;
 use super::iterate::Iterate;
 use super::secant::proximal_step;
@@ -12,6 +14,9 @@ const GREATEST_SHARE: f64 = 0.65;
 
 /// The standard deviations by which a column must be short of entering, to be left out.
 const MARGIN: f64 = 4.0;
+
+/// A low guess at the steps that will run on a set.
+const LATER_STEPS: usize = 6;
 
 /// The share of the columns in the first of the growing sets.
 const FIRST_SHARE: f64 = 1.0 / 64.0;
@@ -34,6 +39,14 @@ fn slack(a: &Design, lambda: f64, here: &Iterate, j: usize) -> f64 {
     if here.x[j] == 0.0 { outside } else { f64::NEG_INFINITY }
 }
 
+fn count_within(task: &Task, lambda: f64, here: &Iterate, margin: f64) -> usize {
+    let a = task.a;
+    let count = |rows: Range<usize>, ()| {
+        rows.map(|j| usize::from(slack(a, lambda, here, j) <= margin)).sum::<usize>() as f64
+    };
+    task.exec.pass(here.x.len(), (), count) as usize
+}
+
 impl WorkingSet {
     /// The columns that may yet enter, if they are few enough. A step d changes aⱼᵀr by about
     /// ‖d‖/√m where columns are unrelated, and what remains to go is about one proximal step.
@@ -44,7 +57,10 @@ impl WorkingSet {
             .exec
             .pass(n, (), |rows, ()| rows.map(|j| (step(j) * a.norms[j]).powi(2)).sum::<f64>());
         let margin = MARGIN * (squares / a.shape().0 as f64).sqrt();
-        Self::within(task, lambda, here, margin)
+        // A step on the whole narrows the margin, and so makes every later step cheaper.
+        let [certain, all] = [0.0, margin].map(|margin| count_within(task, lambda, here, margin));
+        let is_worth_waiting = LATER_STEPS * all.saturating_sub(certain) > n - all;
+        if is_worth_waiting { Ok(None) } else { Self::within(task, lambda, here, margin) }
     }
 
     /// The support and the columns nearest to entering: twice the support in all, and more than
@@ -77,13 +93,13 @@ impl WorkingSet {
     ) -> Result<Option<Self>, Error> {
         let (a, n) = (task.a, here.x.len());
         let is_inside = |&j: &usize| slack(a, lambda, here, j) <= margin;
-        let count = task.exec.pass(n, (), |rows, ()| rows.filter(is_inside).count() as f64);
+        let count = count_within(task, lambda, here, margin);
         // Figures that have overflowed choose nothing.
         let is_sound = margin.is_finite() && here.misfit.is_finite();
-        if !is_sound || count == 0.0 || count > GREATEST_SHARE * n as f64 {
+        if !is_sound || count == 0 || count as f64 > GREATEST_SHARE * n as f64 {
             return Ok(None);
         }
-        let mut columns = memory::with_capacity(count as usize)?;
+        let mut columns = memory::with_capacity(count)?;
         columns.extend((0..n).filter(is_inside).map(|j| j as u32));
         Ok(Some(Self { columns, rough_optimality: 0.0 }))
     }
