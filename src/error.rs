@@ -107,8 +107,9 @@ pub(crate) mod subject {
     pub const Y: &str = "y";
     pub const VECTOR: &str = "the vector";
     pub const NULL_VECTOR: &str = "a null space vector";
+    pub const NEAR_NULL_VECTOR: &str = "a near-null vector";
     #[cfg(feature = "mpi")]
-    pub const ALL: &[&str] = &[MATRIX, RHS, GUESS, X, Y, VECTOR, NULL_VECTOR];
+    pub const ALL: &[&str] = &[MATRIX, RHS, GUESS, X, Y, VECTOR, NULL_VECTOR, NEAR_NULL_VECTOR];
 }
 
 /// Refuses a vector of the wrong length or with a value that is not finite.

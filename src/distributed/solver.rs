@@ -68,8 +68,9 @@ fn check_options(team: &Ranks, options: &Builder) -> Result<(), Error> {
     options.check()?;
     // All but the threads and the parts of vectors must agree.
     let mut shared = Builder { threads: Threads::Auto, ..options.clone() };
-    let MatrixOptions { null_space, .. } = &mut shared.matrix;
+    let MatrixOptions { null_space, nodes, .. } = &mut shared.matrix;
     null_space.fill(Arc::default());
+    nodes.blank_parts();
     let all =
         team.gather(BuildHasherDefault::<DefaultHasher>::new().hash_one(format!("{shared:?}")))?;
     let cause = if let Some(rank) = all.iter().position(|other| *other != all[0]) {

@@ -21,7 +21,7 @@ pub(super) enum Boundary {
 pub(super) struct Grid {
     dimensions: usize,
     size: usize,
-    unknowns: usize,
+    pub unknowns: usize,
 }
 
 impl Grid {
@@ -98,11 +98,11 @@ impl Grid {
     }
 
     /// A place on an axis, and its neighbours there.
-    fn around(self, at: usize) -> Range<usize> {
+    pub fn around(self, at: usize) -> Range<usize> {
         at.saturating_sub(1)..self.size.min(at + 2)
     }
 
-    fn point(self, i: usize) -> Point {
+    pub fn point(self, i: usize) -> Point {
         let line = i / self.size;
         [i % self.size, line % self.size, line / self.size]
     }
@@ -113,17 +113,26 @@ impl Grid {
         length: impl Fn(Point) -> usize + Sync,
         fill: impl Fn(usize, Point, &mut [u32], &mut [f64]) + Sync,
     ) -> Result<CsrMatrix, Error> {
-        let shape = (self.unknowns, self.unknowns);
-        // The system grants more than it has, and ends the process when the pages are touched.
-        let bytes = usize::try_from(12 * entries + 8 * self.unknowns as u64).unwrap_or(usize::MAX);
-        if bytes > memory::available().unwrap_or(isize::MAX as usize) {
-            return Err(Error::OutOfMemory { bytes });
-        }
-        let rows = Workers::new(Threads::Auto).run(entries as usize, |exec| {
-            let fill = |i, columns: &mut _, values: &mut _| fill(i, self.point(i), columns, values);
-            Csr::with_lengths(exec, shape, |i| length(self.point(i)), fill)
-        })??;
-        let (offsets, columns, values) = rows.into_parts()?;
-        Ok(CsrMatrix::new(shape, offsets, columns, values))
+        let fill = |i, columns: &mut _, values: &mut _| fill(i, self.point(i), columns, values);
+        from_rows(self.unknowns, entries, |i| length(self.point(i)), fill)
     }
+}
+
+/// A square matrix with so many entries, whose row i has `length(i)` and is written by `fill`.
+pub(super) fn from_rows(
+    unknowns: usize,
+    entries: u64,
+    length: impl Fn(usize) -> usize + Sync,
+    fill: impl Fn(usize, &mut [u32], &mut [f64]) + Sync,
+) -> Result<CsrMatrix, Error> {
+    let shape = (unknowns, unknowns);
+    // The system grants more than it has, and ends the process when the pages are touched.
+    let bytes = usize::try_from(12 * entries + 8 * unknowns as u64).unwrap_or(usize::MAX);
+    if bytes > memory::available().unwrap_or(isize::MAX as usize) {
+        return Err(Error::OutOfMemory { bytes });
+    }
+    let rows = Workers::new(Threads::Auto)
+        .run(entries as usize, |exec| Csr::with_lengths(exec, shape, &length, &fill))??;
+    let (offsets, columns, values) = rows.into_parts()?;
+    Ok(CsrMatrix::new(shape, offsets, columns, values))
 }

@@ -1,4 +1,5 @@
-//! Model problems: finite differences for −∇·(k∇u) on a line, a square or a cube.
+//! Model problems: finite differences for −∇·(k∇u) on a line, a square or a cube, and finite
+//! elements for an elastic body.
 //!
 //! A grid has `size` unknowns a side, numbered with the first axis fastest. The matrices are not
 //! divided by h², and hold both triangles in sorted rows.
@@ -16,9 +17,11 @@
 //! A matrix that would not fit in memory is refused before anything is allocated.
 
 mod conditioned;
+mod elasticity;
 mod grid;
 
 pub use conditioned::{Spread, conditioned, poisson_extremes};
+pub use elasticity::{ElasticBody, elasticity};
 
 use self::grid::{Boundary, Grid, Point};
 use crate::csr_matrix::CsrMatrix;

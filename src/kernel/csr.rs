@@ -79,6 +79,10 @@ impl<'a, T: Real> Csr<'a, T> {
         columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
     }
 
+    pub fn into_values(self) -> Vec<T> {
+        self.values.into_owned()
+    }
+
     /// The same pattern with other values.
     pub fn with_values(self, values: Vec<T>) -> Self {
         Self::new(self.width, self.offsets, self.columns, values)

@@ -4,6 +4,7 @@
 //! result has the same bits on any number of threads and on every SIMD path. The exception is
 //! [`dense`], which fuses where it can: its bits depend on the path, though not on the threads.
 
+pub(crate) mod block;
 mod cgroup;
 pub(crate) mod columns;
 mod csr;

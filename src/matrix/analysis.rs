@@ -6,6 +6,9 @@ use super::diagonal::{self, scale_for};
 use super::fixed::FixedRows;
 use super::hierarchical;
 use super::input::sort_and_sum;
+use super::nodes::found::{Found, Nodes};
+use super::nodes::free_motions;
+use super::nodes::options::NodeOptions;
 use super::null_space::NullSpace;
 use super::placement::Placement;
 use super::scan::{Scan, kind, survey};
@@ -21,6 +24,7 @@ use crate::team::rows::Rows;
 pub(crate) struct MatrixOptions {
     pub mirror: bool,
     pub null_space: Vec<Arc<[f64]>>,
+    pub nodes: NodeOptions,
 }
 
 /// This rank's rows of a square matrix.
@@ -38,6 +42,8 @@ pub(crate) struct Analysis<'a, C> {
     pub null: NullSpace<C>,
     /// The working rows of the vertex functions, if the basis is hierarchical.
     pub vertex_rows: Vec<u32>,
+    /// `None` for a scalar problem.
+    pub nodes: Option<Nodes>,
     /// A hash of where the caller's entries stand on this rank, and their number on all ranks.
     pub pattern: u64,
     pub nonzeros: usize,
@@ -94,7 +100,8 @@ pub(crate) fn analyse<'a, C: Team>(
         found = survey(exec, &a)?;
     }
 
-    let vertices = (team.is_alone() && !found.facts.has_laplacian_signs())
+    let nodes = Found::search(exec, &a, &options.nodes, &mut notes)?;
+    let vertices = (team.is_alone() && nodes.is_none() && !found.facts.has_laplacian_signs())
         .then(|| hierarchical::vertex_rows(&a.local))
         .flatten();
     let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
@@ -107,9 +114,13 @@ pub(crate) fn analyse<'a, C: Team>(
     }
     let vertex_rows = placement.rows_among(exec, 0..vertices.unwrap_or(0) as u32)?;
     let transform = Transform::new(exec, scale, placement, fixed, &empty_rows)?;
+    let nodes = nodes.map(|nodes| nodes.place(exec, &transform)).transpose()?;
     let mut null = NullSpace::none(&team);
     if defect.is_none() {
         null = NullSpace::find(&a, &found, &transform.empty_rows)?;
+        if let Some(nodes) = nodes.as_ref().filter(|nodes| nodes.is_informed) {
+            free_motions::add(exec, &a, &found, nodes, &mut null)?;
+        }
         null.extend(exec, &a, supplied(exec, &transform.placement, &options.null_space)?)?;
     }
 
@@ -134,6 +145,7 @@ pub(crate) fn analyse<'a, C: Team>(
         transform,
         null,
         vertex_rows,
+        nodes,
         pattern,
         nonzeros,
         defect,

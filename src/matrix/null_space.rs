@@ -23,12 +23,14 @@ pub(crate) struct NullSpace<C> {
     sums: Vec<f64>,
     /// The caller's vectors, orthonormal and with zero mean on each component.
     vectors: Vec<Vec<f64>>,
+    /// How many of them, the first, are rigid motions that the analysis found.
+    motions: usize,
 }
 
 impl<C: Team> NullSpace<C> {
     pub fn none(team: &C) -> Self {
         let (components, segments, sums, vectors) = Default::default();
-        Self { team: team.clone(), components, segments, sums, vectors }
+        Self { team: team.clone(), components, segments, sums, vectors, motions: 0 }
     }
 
     /// The constants on the components whose rows all sum to zero; each of `empty_rows` is one too.
@@ -65,7 +67,12 @@ impl<C: Team> NullSpace<C> {
         let notes = [
             (total > 0)
                 .then(|| format!("the matrix is singular; connected parts whose rows sum to zero: {total}; x has zero mean on each")),
-            (!self.vectors.is_empty()).then(|| "x is orthogonal to the supplied null space".into()),
+            (self.motions > 0).then(|| format!(
+                "the matrix is singular, since the supports leave rigid motions free; x is orthogonal \
+                 to its null space, whose dimension is {}",
+                self.dimension()
+            )),
+            (self.vectors.len() > self.motions).then(|| "x is orthogonal to the supplied null space".into()),
             is_barely_grounded.then(|| {
                 "the rows of a component sum to nearly zero, but all on one side: it is taken as \
                  regular, and the mean of x on it is sensitive to rounding"
@@ -94,6 +101,32 @@ impl<C: Team> NullSpace<C> {
             self.add(exec, v);
         }
         self.anchor_vectors(exec)
+    }
+
+    /// Adds a rigid motion that is known to be free. The caller's vectors come after these.
+    pub(super) fn add_motion(&mut self, exec: Exec, v: Vec<f64>) {
+        self.add(exec, v);
+        self.motions = self.vectors.len();
+    }
+
+    /// For each of `n` rows, its floating component of several rows, counted from 1 over all ranks,
+    /// or 0; and their number. If there are more than `most`, there are taken to be none.
+    pub(super) fn floating_parts(&self, n: usize, most: usize) -> Result<(Vec<u8>, usize), Error> {
+        let Components { sizes, shared, .. } = &self.components;
+        let own: Vec<_> =
+            (*shared..sizes.len()).filter(|&k| sizes[k] > 1.0).take(most + 1).collect();
+        let (counts, mut parts) = (self.team.gather(own.len())?, memory::zeroed(n)?);
+        let before = |rank: usize| shared + counts[..rank].iter().sum::<usize>();
+        if before(counts.len()) > most {
+            return Ok((parts, 0));
+        }
+        for (rows, component) in &self.segments {
+            let unshared =
+                own.iter().position(|k| k == component).map(|k| before(self.team.rank()) + k);
+            let part = if component < shared { Some(*component) } else { unshared };
+            parts[rows.clone()].fill(part.map_or(0, |part| part as u8 + 1));
+        }
+        Ok((parts, before(counts.len())))
     }
 
     /// Adds a vector, unless it is spanned already.

@@ -8,6 +8,7 @@ use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
 use crate::precond::amg::descent::Level;
 use crate::precond::amg::hierarchy::Hierarchy;
+use crate::precond::amg::nodal::levels::Nodal;
 use crate::precond::amg::{Amg, Precision};
 use crate::precond::cholesky::{Cholesky, Plan};
 use crate::precond::fsai::Fsai;
@@ -39,6 +40,8 @@ pub(super) struct Working<'a, C> {
     pub vertex_rows: &'a [u32],
     pub facts: &'a Facts,
     pub costs: Costs,
+    /// `None` for a scalar problem.
+    pub nodal: Option<Nodal<'a, C>>,
 }
 
 impl<C: Team> AnyPreconditioner<C> {
@@ -84,7 +87,9 @@ impl<C: Team> AnyPreconditioner<C> {
         working: &mut Working<C>,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
-        let amg = if working.facts.may_mix_units() {
+        let amg = if let Some(nodal) = &working.nodal {
+            Amg::on_nodes(exec, &working.level, working.product, nodal, precision)?
+        } else if working.facts.may_mix_units() {
             Amg::in_any_units(exec, &working.level, working.product, precision)?
         } else {
             Amg::new(exec, &working.level, working.product, precision)?
@@ -110,7 +115,9 @@ impl<C: Team> AnyPreconditioner<C> {
     /// Recomputes the numbers and keeps the structure. False if it must be built anew instead.
     pub(super) fn refresh(&mut self, exec: Exec, working: &Working<C>) -> Result<bool, Error> {
         Ok(match self {
-            Self::Amg(amg) => amg.refresh(exec, &working.level, working.product)?,
+            Self::Amg(amg) => {
+                amg.refresh(exec, &working.level, working.product, working.nodal.as_ref())?
+            }
             Self::Cholesky(factor) => factor.refresh(exec, working.level.source())?,
             Self::None(_) | Self::Jacobi(_) | Self::Ic(_) | Self::Fsai(_) | Self::TwoLevel(_) => {
                 false

@@ -48,6 +48,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
     if balance + 2.0 * positive < 0.95 && facts.radius < 1.0 && facts.balanced_rows == 0 {
         return trial(Kind::Jacobi, "the diagonal dominates every row, and most rows clearly");
     }
+    let has_modes = working.nodal.is_some();
     let expands = graph::is_expander(a)?;
     if !team.any(!expands && a.height() > 0)? && facts.has_laplacian_signs() {
         return trial(
@@ -61,7 +62,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         return firm(Kind::Amg, "the matrix is like a Laplacian");
     }
     let is_hierarchical = !working.vertex_rows.is_empty();
-    let suits_multigrid = is_like_laplacian || is_hierarchical;
+    let suits_multigrid = is_like_laplacian || is_hierarchical || has_modes;
     if team.is_alone() && (suits_multigrid || balance >= 0.3) {
         let rival = if suits_multigrid {
             costs.multigrid()
@@ -76,6 +77,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         }
     }
     match () {
+        () if has_modes => firm(Kind::Amg, "the near-null space of the matrix is known"),
         () if is_hierarchical => firm(Kind::Amg, "the matrix is a Laplacian of high order"),
         () if is_like_laplacian => firm(Kind::Amg, "the matrix is like a Laplacian"),
         () if balance >= 0.3 && costs.mean_row() >= 20.0 => {

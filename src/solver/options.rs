@@ -7,6 +7,7 @@ use crate::error::Error;
 use crate::kernel::Threads;
 use crate::kernel::float_environment::FloatGuard;
 use crate::matrix::analysis::MatrixOptions;
+use crate::matrix::nodes::options::Coordinates;
 use crate::method::{
     ConjugateGradient, FixedStep, HeavyBall, Interval, Iteration, Nesterov, SteepestDescent, Tuned,
 };
@@ -134,6 +135,32 @@ impl Builder {
         self
     }
 
+    /// The places of the nodes of an elastic body, in 2 or 3 `dimensions`, point after point. There
+    /// is a point for each node or for each unknown.
+    ///
+    /// They give multigrid the rotations, which saves most steps on a slender body, and show whether
+    /// the supports leave the body free to move. Coordinates that do not match the matrix cost time
+    /// and never change the answer.
+    pub fn coordinates(mut self, dimensions: usize, values: &[f64]) -> Self {
+        self.matrix.nodes.coordinates = Some(Coordinates { dimensions, values: values.into() });
+        self
+    }
+
+    /// Adds a vector that the matrix nearly annihilates away from the boundary, for multigrid to keep
+    /// on its coarse levels. There may be up to 8, and they must be independent. They take the place
+    /// of the translations and of any modes from [`coordinates`](Self::coordinates).
+    pub fn near_null_vector(mut self, vector: &[f64]) -> Self {
+        self.matrix.nodes.near_null_space.push(vector.into());
+        self
+    }
+
+    /// The unknowns a node, from 1 to 8, in place of what is found from the matrix. With 1 the
+    /// problem is treated as scalar.
+    pub fn block_size(mut self, size: usize) -> Self {
+        self.matrix.nodes.block_size = Some(size);
+        self
+    }
+
     /// Known bounds on the eigenvalues of A, or of M⁻¹A under a preconditioner, from which the fixed
     /// step, the heavy ball and Nesterov take their parameters. Other methods ignore them.
     ///
@@ -171,6 +198,7 @@ impl Builder {
                  they must be finite, in rising order, and on one side of zero"
             )));
         }
+        self.matrix.nodes.check()?;
         let factors =
             matches!(self.preconditioner, Preconditioner::Auto | Preconditioner::Cholesky);
         if self.method == Method::Direct && !factors {

@@ -18,6 +18,7 @@ use crate::matrix::action::Diagonal;
 use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
 use crate::matrix::diagonal;
 use crate::matrix::graph::FactorSize;
+use crate::matrix::nodes::found::Nodes;
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::{Facts, Scan};
 use crate::matrix::transform::Transform;
@@ -27,7 +28,9 @@ use crate::monitor::{Monitor, Unwatched};
 use crate::observer::Phase;
 use crate::precond::amg::Precision;
 use crate::precond::amg::descent::Level;
+use crate::precond::amg::nodal::levels::Nodal;
 use crate::team::Team;
+use crate::team::blocks::BlockRows;
 use crate::team::product::Product;
 
 /// Diagonals that differ by more than this are rows in different units.
@@ -49,6 +52,7 @@ pub(crate) struct Prepared<C> {
     vertex_rows: Vec<u32>,
     pub notes: Arc<[String]>,
     facts: Facts,
+    nodes: Option<Nodes>,
     pattern: u64,
     /// For rows in different units: (least diagonal/aᵢᵢ)², which weighs each row's residual alike.
     row_weights: Option<Arc<Vec<f64>>>,
@@ -162,13 +166,21 @@ impl<C: Team> Prepared<C> {
             transform,
             null,
             vertex_rows,
+            nodes,
             pattern,
             nonzeros,
             defect,
             notes,
         } = analysis;
         monitor.check(Phase::Analysis, 0.5)?;
-        let mut matrix = Product::new(exec, &mut rows, 1.0)?;
+        let interleaved = nodes.as_ref().filter(|nodes| nodes.is_interleaved && nodes.size > 1);
+        let blocks = interleaved
+            .map(|nodes| BlockRows::assemble(exec, &rows, nodes.size, &nodes.slots))
+            .transpose()?;
+        let mut matrix = match &blocks {
+            Some(blocks) => blocks.product(exec)?,
+            None => Product::new(exec, &mut rows, 1.0)?,
+        };
         let row_weights = row_weights(exec, &scan, rows.local.height(), &transform)?;
         let Scan { mut diagonal, facts, .. } = scan;
         diagonal.truncate(rows.local.height());
@@ -183,6 +195,7 @@ impl<C: Team> Prepared<C> {
                 vertex_rows: &vertex_rows,
                 facts: &facts,
                 costs,
+                nodal: nodes.as_ref().map(|nodes| nodal(nodes, blocks.as_ref())),
             })?,
         };
         let mut prepared = Self {
@@ -196,6 +209,7 @@ impl<C: Team> Prepared<C> {
             vertex_rows,
             notes: Arc::default(),
             facts,
+            nodes,
             pattern,
             row_weights,
             analysis_notes: notes,
@@ -219,7 +233,10 @@ impl<C: Team> Prepared<C> {
         let (analysis, is_unlike) = team.together(|| {
             let analysis = analyse(exec, input, &options.matrix, Some(earlier))?;
             let is_unlike = analysis.null.dimension() != self.null.dimension()
-                || team.any(!analysis.transform.is_like(&self.transform))?;
+                || team.any(
+                    !analysis.transform.is_like(&self.transform)
+                        || !Nodes::are_alike(analysis.nodes.as_ref(), self.nodes.as_ref()),
+                )?;
             Ok((analysis, is_unlike))
         })?;
         // Should memory run out or the observer stop it, the solver goes on with the old matrix and
@@ -331,6 +348,7 @@ impl<C: Team> Prepared<C> {
                 vertex_rows: &self.vertex_rows,
                 facts: &self.facts,
                 costs: self.costs,
+                nodal: self.nodes.as_ref().map(|nodes| nodal(nodes, None)),
             };
             match (complaint, &mut *ladder) {
                 (Complaint::Slow(at_stake), Some(ladder)) => {
@@ -494,6 +512,10 @@ fn refresh_steps<C: Team>(current: &AnyPreconditioner<C>, costs: Costs) -> f64 {
         _ => None,
     };
     costs.refresh_steps(current.kind(), size)
+}
+
+fn nodal<'a, C>(nodes: &'a Nodes, blocks: Option<&'a BlockRows<C>>) -> Nodal<'a, C> {
+    Nodal { size: nodes.size, slots: &nodes.slots, modes: &nodes.modes, blocks }
 }
 
 /// The weights of `n` rows, if rows other than penalties differ so much that they are in other units.

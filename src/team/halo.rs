@@ -52,6 +52,27 @@ impl<C: Team> Halo<C> {
         Ok(Self { partition, ghosts, shared, owners, readers })
     }
 
+    /// The halo of vectors that have `factor` consecutive items for each of these indices.
+    pub fn widened(&self, factor: usize) -> Result<Self, OutOfMemory> {
+        let lengths =
+            self.partition.ranges().map(|range| (range.end - range.start) * factor as u64);
+        let ghost = |k: usize| self.ghosts[k / factor] * factor as u64 + (k % factor) as u64;
+        let place = |k: usize| self.shared[k / factor] * factor as u32 + (k % factor) as u32;
+        let longer = |links: &[Link]| {
+            links.iter().map(|link| Link { len: link.len * factor, ..*link }).collect()
+        };
+        if u32::try_from(self.partition.own_len() * factor).is_err() {
+            return Err(OutOfMemory::of::<f64>(self.partition.own_len() * factor));
+        }
+        Ok(Self {
+            partition: Partition::from_lengths(self.team(), lengths),
+            ghosts: memory::collect((0..self.ghosts.len() * factor).map(ghost))?,
+            shared: memory::collect((0..self.shared.len() * factor).map(place))?,
+            owners: longer(&self.owners),
+            readers: longer(&self.readers),
+        })
+    }
+
     pub fn team(&self) -> &C {
         &self.partition.team
     }

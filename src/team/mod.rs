@@ -10,6 +10,7 @@
 //! fail, and for directly after a call that asked it.
 
 pub(crate) mod alone;
+pub(crate) mod blocks;
 pub(crate) mod halo;
 pub(crate) mod migration;
 #[cfg(feature = "mpi")]

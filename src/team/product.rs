@@ -74,7 +74,7 @@ impl<C: Team, T: Real> Product<C, T> {
         Product::of(self.halo.clone(), own, border, self.border_rows.clone())
     }
 
-    fn of(
+    pub(super) fn of(
         halo: Arc<Halo<C>>,
         own: Layout<T>,
         border: Layout<T>,

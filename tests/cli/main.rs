@@ -1,6 +1,7 @@
 //! The `sqrtk` command, run as a user runs it.
 
 mod bench;
+mod elasticity;
 mod files;
 mod generate;
 mod inspect;

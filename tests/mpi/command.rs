@@ -179,3 +179,14 @@ fn ranks_read_and_write_the_files_of_other_tools() {
     run(&folder, 2, "s --mirror --rhs s.mat:b -o x.mtx").exited(0);
     check_x(&folder, &a, &[&b]);
 }
+
+#[test]
+fn four_ranks_share_the_coordinates_of_nodes_that_they_cut() {
+    let folder = Folder::new();
+    folder.run("generate elasticity3d --size 17 -o a.mtx").exited(0);
+    let options = "--rhs ones --precond amg --coordinates a_xyz.mtx";
+    let alone = number(&folder.solve(options, 0)["iterations"]);
+    let report = run(&folder, 4, &format!("a.mtx {options} --json")).exited(0).json();
+    assert!(report["notes"].to_string().contains("6 rigid-body modes"), "{report}");
+    assert!(number(&report["iterations"]) <= 1.3 * alone, "{report}");
+}

@@ -1,7 +1,9 @@
 //! The solver through its public API, judged by residuals and solutions computed independently.
 
+mod bodies;
 mod choices;
 mod columns;
+mod elasticity;
 mod ending;
 mod inputs;
 #[cfg(feature = "mpi")]

@@ -47,7 +47,7 @@ pub fn take_stdout(outputs: &[&Path], json: bool) -> Result<bool, Failure> {
 }
 
 /// Pipes and devices are not tried beforehand, since their readers would notice.
-fn is_stream(path: &Path) -> bool {
+pub fn is_stream(path: &Path) -> bool {
     is_stdout(path) || fs::metadata(path).is_ok_and(|about| !about.is_file() && !about.is_dir())
 }
 

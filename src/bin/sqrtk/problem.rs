@@ -1,6 +1,7 @@
 //! The arguments that choose a model problem from the gallery.
 
 use clap::ValueEnum;
+use sqrtk::io::Columns;
 use sqrtk::{CsrMatrix, gallery};
 
 use crate::args;
@@ -33,6 +34,10 @@ pub enum Kind {
     Neumann2d,
     /// poisson3d with a Neumann boundary; singular
     Neumann3d,
+    /// An elastic square in plane strain, clamped on one side; 2 unknowns a node
+    Elasticity2d,
+    /// An elastic cube, clamped on one face; 3 unknowns a node
+    Elasticity3d,
 }
 
 /// The coefficients that some problems have.
@@ -47,11 +52,27 @@ pub struct Coefficients {
     /// For variable problems: picks the pattern of coefficients [default: 0]
     #[arg(long)]
     seed: Option<u64>,
+    /// For elasticity problems: Poisson's ratio [default: 0.3]
+    #[arg(long, value_name = "RATIO", allow_hyphen_values = true)]
+    poisson_ratio: Option<f64>,
 }
 
 impl Kind {
+    fn is_elastic(self) -> bool {
+        matches!(self, Self::Elasticity2d | Self::Elasticity3d)
+    }
+
     /// The matrix with `size` points a side. A coefficient that it does not have is refused.
     pub fn matrix(self, size: usize, given: Coefficients) -> Result<CsrMatrix, Failure> {
+        Ok(self.model(size, given)?.0)
+    }
+
+    /// That matrix, and the coordinates if it has nodes.
+    fn model(
+        self,
+        size: usize,
+        given: Coefficients,
+    ) -> Result<(CsrMatrix, Option<Columns>), Failure> {
         let is_anisotropic = matches!(self, Self::Anisotropic2d | Self::Anisotropic3d);
         let is_variable = matches!(self, Self::Variable2d | Self::Variable3d);
         if given.epsilon.is_some() && !is_anisotropic {
@@ -60,9 +81,12 @@ impl Kind {
         if (given.contrast.is_some() || given.seed.is_some()) && !is_variable {
             return Err(Failure::new("--contrast and --seed are for variable2d and variable3d"));
         }
+        if given.poisson_ratio.is_some() && !self.is_elastic() {
+            return Err(Failure::new("--poisson-ratio is for elasticity2d and elasticity3d"));
+        }
         let (epsilon, contrast) = (given.epsilon.unwrap_or(1e-3), given.contrast.unwrap_or(1e4));
         let seed = given.seed.unwrap_or(0);
-        Ok(match self {
+        let matrix = match self {
             Self::Poisson1d => gallery::poisson(1, size),
             Self::Poisson2d => gallery::poisson(2, size),
             Self::Poisson3d => gallery::poisson(3, size),
@@ -74,8 +98,26 @@ impl Kind {
             Self::Neumann1d => gallery::neumann(1, size),
             Self::Neumann2d => gallery::neumann(2, size),
             Self::Neumann3d => gallery::neumann(3, size),
-        }?)
+            Self::Elasticity2d => return elastic_body(2, size, given),
+            Self::Elasticity3d => return elastic_body(3, size, given),
+        };
+        Ok((matrix?, None))
     }
+}
+
+fn elastic_body(
+    dimensions: usize,
+    size: usize,
+    given: Coefficients,
+) -> Result<(CsrMatrix, Option<Columns>), Failure> {
+    let body = gallery::elasticity(dimensions, size, given.poisson_ratio.unwrap_or(0.3))?;
+    let axis = |k: usize| body.coordinates[k..].iter().step_by(dimensions).copied();
+    let points = Columns::new(
+        body.coordinates.len() / dimensions,
+        dimensions,
+        (0..dimensions).flat_map(axis).collect(),
+    )?;
+    Ok((body.matrix, Some(points)))
 }
 
 /// One model problem.
@@ -84,7 +126,7 @@ pub struct Problem {
     /// The model problem
     #[arg(value_name = "PROBLEM")]
     kind: Kind,
-    /// Unknowns along each side of the grid
+    /// Unknowns along each side of the grid; nodes, for an elastic body
     #[arg(long, value_name = "POINTS_A_SIDE", value_parser = args::count)]
     #[arg(allow_negative_numbers = true)]
     size: usize,
@@ -93,7 +135,12 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn matrix(self) -> Result<CsrMatrix, Failure> {
-        self.kind.matrix(self.size, self.coefficients)
+    pub fn has_coordinates(self) -> bool {
+        self.kind.is_elastic()
+    }
+
+    /// The matrix, and the coordinates if it has nodes.
+    pub fn model(self) -> Result<(CsrMatrix, Option<Columns>), Failure> {
+        self.kind.model(self.size, self.coefficients)
     }
 }

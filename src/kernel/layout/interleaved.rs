@@ -31,9 +31,12 @@ impl<T: Real> Layout<T> {
         let block = |rows: Range<usize>, mut out: D| {
             let mut tile = TileResult([[T::ZERO; W]; TILE]);
             let mut total = None::<S>;
-            for start in rows.clone().step_by(TILE) {
-                let len = TILE.min(rows.end - start);
-                self.multiply_tile_interleaved(exec.simd, start / TILE, x, &mut tile);
+            for start in rows.clone().step_by(self.tile_rows()) {
+                let len = self.tile_rows().min(rows.end - start);
+                match &self.blocks {
+                    Some(a) => a.multiply_interleaved(exec.simd, start, x, &mut tile.0[..len]),
+                    None => self.multiply_tile_interleaved(exec.simd, start / TILE, x, &mut tile),
+                }
                 let (share, rest) = out.split(len);
                 out = rest;
                 let sum = exec.simd.run(

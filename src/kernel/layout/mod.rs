@@ -17,6 +17,7 @@ mod tests;
 
 use std::sync::Arc;
 
+use super::block::{Blocks, Frame};
 use super::exec::{Split, Total};
 use super::memory::{self, OutOfMemory};
 use super::simd::LANES;
@@ -104,6 +105,8 @@ pub(crate) struct Layout<T = f64> {
     nonzeros: usize,
     tiles_per_part: usize,
     parts: Vec<Part<T>>,
+    /// A matrix of nodes is held here instead, and has no parts.
+    blocks: Option<Blocks<T>>,
 }
 
 impl<T: Real> Layout<T> {
@@ -118,7 +121,21 @@ impl<T: Real> Layout<T> {
         let parts = exec.map(shares, |rows| build::part(exec.simd, a, rows, scale));
         let parts = parts.into_iter().collect::<Result<_, _>>()?;
         let (height, width, nonzeros) = (a.height(), a.width(), a.nonzeros());
-        Ok(Self { height, width, nonzeros, tiles_per_part, parts })
+        Ok(Self { height, width, nonzeros, tiles_per_part, parts, blocks: None })
+    }
+
+    /// A block matrix as it is. Its tiles hold whole nodes.
+    pub fn of_blocks(a: Blocks<T>) -> Self {
+        let Frame { height, width, block_height, block_width } = a.frame();
+        let (height, width, nonzeros) = (height * block_height, width * block_width, a.nonzeros());
+        Self { height, width, nonzeros, tiles_per_part: 1, parts: Vec::new(), blocks: Some(a) }
+    }
+
+    /// Rows in a tile. One of blocks leaves room for the spare lanes of its last node.
+    #[inline(always)]
+    fn tile_rows(&self) -> usize {
+        let size = self.blocks.as_ref().map(|a| a.frame().block_height);
+        size.map_or(TILE, |size| (TILE - LANES) / size * size)
     }
 
     /// `scale`·A in another precision, sharing the pattern.
@@ -131,12 +148,13 @@ impl<T: Real> Layout<T> {
         });
         let Self { height, width, nonzeros, tiles_per_part, .. } = *self;
         let parts = parts.into_iter().collect::<Result<_, _>>()?;
-        Ok(Layout { height, width, nonzeros, tiles_per_part, parts })
+        let blocks = self.blocks.as_ref().map(|a| a.convert(exec, scale)).transpose()?;
+        Ok(Layout { height, width, nonzeros, tiles_per_part, parts, blocks })
     }
 
     /// Frees the entries, leaving a matrix with no rows.
     pub fn clear(&mut self) {
-        (self.height, self.nonzeros, self.parts) = (0, 0, Vec::new());
+        (self.height, self.nonzeros, self.parts, self.blocks) = (0, 0, Vec::new(), None);
     }
 
     pub fn height(&self) -> usize {
@@ -162,7 +180,7 @@ impl<T: Real> Layout<T> {
                 + size_of_val(&p.wide[..])
                 + size_of_val(&p.places[..])
         };
-        self.parts.iter().map(of_part).sum()
+        self.parts.iter().map(of_part).chain(self.blocks.iter().map(Blocks::bytes)).sum()
     }
 
     /// Forms Ax a tile at a time and hands each to `finish` while it is in L1, with the tile's rows
@@ -178,9 +196,12 @@ impl<T: Real> Layout<T> {
         let block = |rows: std::ops::Range<usize>, mut out: D| {
             let mut tile = product::TileResult::zeros();
             let mut total = S::default();
-            for start in rows.clone().step_by(TILE) {
-                let len = TILE.min(rows.end - start);
-                let ax = &self.multiply_tile(exec.simd, start / TILE, x, &mut tile)[..len];
+            for start in rows.clone().step_by(self.tile_rows()) {
+                let len = self.tile_rows().min(rows.end - start);
+                let ax = match &self.blocks {
+                    Some(a) => a.multiply_rows(exec.simd, start..start + len, x, &mut tile.sorted),
+                    None => &self.multiply_tile(exec.simd, start / TILE, x, &mut tile)[..len],
+                };
                 let (share, rest) = out.split(len);
                 out = rest;
                 total = total.plus(exec.simd.run(
@@ -197,7 +218,7 @@ impl<T: Real> Layout<T> {
     fn block_rows(&self) -> usize {
         const ENTRIES: usize = 32_768;
         let per_tile = (self.nonzeros + self.height) / self.height.div_ceil(TILE).max(1);
-        (ENTRIES / per_tile.max(1)).max(1) * TILE
+        (ENTRIES / per_tile.max(1)).max(1) * self.tile_rows()
     }
 
     /// y = Ax.
@@ -251,6 +272,9 @@ impl<T: Real> Layout<T> {
 
     /// The matrix back in compressed rows, without its zeros.
     pub fn to_csr(&self, exec: Exec) -> Result<Csr<'static, T>, OutOfMemory> {
+        if let Some(a) = &self.blocks {
+            return a.to_csr(exec);
+        }
         Csr::build(exec, (self.height, self.width), self.nonzeros, |rows, sink| {
             let mut entries = vec![Vec::new(); TILE];
             for i in rows.clone() {

@@ -6,7 +6,7 @@ use crate::kernel::{Real, Simd};
 /// Room for one tile of Ax.
 #[repr(C, align(64))]
 pub(super) struct TileResult<T> {
-    sorted: [T; TILE],
+    pub sorted: [T; TILE],
     placed: [T; TILE],
 }
 

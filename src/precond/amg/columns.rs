@@ -77,6 +77,13 @@ impl<'a, C: Team, T: Real> ColumnsCycle<'a, C, T> {
         let (inverse, Vectors { b, x, .. }) =
             (&self.cycle.levels[depth].inverse[..], &mut self.levels[depth]);
         let b = &*lanes(b);
+        if let Some(blocks) = &self.cycle.levels[depth].blocks {
+            let work = |rows: std::ops::Range<usize>, x: &mut [Lanes<T>]| {
+                x.iter_mut().zip(&b[rows.clone()]).for_each(|(x, b)| *x = b.map(|b| weight * b));
+                blocks.multiply_interleaved(rows.start, x);
+            };
+            return exec.reduce(0..b.len(), 256 * blocks.size, lanes(x), &work, &|(), ()| ());
+        }
         exec.pass(
             b.len(),
             lanes(x),
@@ -93,12 +100,23 @@ impl<'a, C: Team, T: Real> ColumnsCycle<'a, C, T> {
     fn sweep(&mut self, exec: Exec, depth: usize, weight: T) {
         let (level, Vectors { b, x, spare }) = (&self.cycle.levels[depth], &mut self.levels[depth]);
         let (b, old, inverse) = (&*lanes(b), &*lanes(x), &level.inverse[..]);
+        let blocks = level.blocks.as_ref();
         level.a.own.product_interleaved(
             exec,
             old,
             lanes(spare),
             #[inline(always)]
             |rows, ax, next: &mut [Lanes<T>]| {
+                if let Some(blocks) = blocks {
+                    for ((next, ax), b) in next.iter_mut().zip(ax).zip(&b[rows.clone()]) {
+                        *next = std::array::from_fn(|c| b[c] - ax[c]);
+                    }
+                    blocks.multiply_interleaved(rows.start, next);
+                    for (next, x) in next.iter_mut().zip(&old[rows]) {
+                        *next = std::array::from_fn(|c| x[c] + weight * next[c]);
+                    }
+                    return;
+                }
                 for ((next, ax), i) in next.iter_mut().zip(ax).zip(rows) {
                     let (x, b, d) = (old[i], b[i], weight * inverse[i]);
                     *next = std::array::from_fn(|c| x[c] + d * (b[c] - ax[c]));

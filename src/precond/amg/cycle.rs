@@ -4,18 +4,19 @@
 
 use std::mem::swap;
 
+use super::descent::LevelMatrix;
 use super::hierarchy::{Hierarchy, LevelSize};
 use super::level_data::LevelData;
-use super::smoother::{self, Smoother};
-use super::transfer::{Transfer, TransferProducts};
+use super::smoother::{self, BlockSmoother, Smoother};
+use super::transfer::TransferProducts;
 use crate::error::Error;
+use crate::kernel::block::BlockDiagonal;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real};
 use crate::method::Preconditioner;
 use crate::precond::cholesky::Cholesky;
 use crate::team::Team;
 use crate::team::product::Product;
-use crate::team::rows::Rows;
 
 /// The levels that may be visited twice, if they have at most a third of the entries above them.
 /// Deeper ones would be visited so often that their serial work would show.
@@ -25,7 +26,9 @@ pub(super) struct Level<C, T> {
     pub a: Product<C, T>,
     /// Over all ranks, so that they all take the same path.
     size: LevelSize,
+    /// D⁻¹ by entries, or by blocks on a level of nodes.
     pub inverse: Buffer<T>,
+    pub blocks: Option<BlockDiagonal<T>>,
     b: Buffer<T>,
     x: Buffer<T>,
     spare: Buffer<T>,
@@ -81,11 +84,10 @@ impl<C: Team, T: Real> Cycle<C, T> {
     pub fn new(
         exec: Exec,
         fine: &Product<C>,
-        coarse: &mut [Rows<C>],
+        coarse: &mut [impl LevelMatrix<Team = C>],
         data: LevelData,
-        transfers: Vec<Transfer<C>>,
+        transfers: Vec<TransferProducts<C, T>>,
     ) -> Result<Self, Error> {
-        let transfers = transfers.into_iter().map(|t| t.lay_out(exec)).collect::<Result<_, _>>()?;
         let mut cycle = Self { levels: vec![], transfers, coarsest: None, scale: 1.0, factor: 1.0 };
         cycle.refresh(exec, fine, coarse, data)?;
         Ok(cycle)
@@ -96,22 +98,27 @@ impl<C: Team, T: Real> Cycle<C, T> {
         &mut self,
         exec: Exec,
         fine: &Product<C>,
-        coarse: &mut [Rows<C>],
+        coarse: &mut [impl LevelMatrix<Team = C>],
         data: LevelData,
     ) -> Result<(), Error> {
         (self.scale, self.coarsest) = (data.scale(), data.factor);
         let scale = self.scale;
         // Freed first, so that the new matrices get pages that are already in use.
         self.levels.iter_mut().for_each(|level| level.a.own.clear());
-        let coarse = coarse.iter_mut().map(|a| Product::new(exec, a, scale));
+        let coarse = coarse.iter_mut().map(|a| a.lay_out(exec, scale));
         let matrices = std::iter::once(fine.convert(exec, scale)).chain(coarse);
-        for (depth, (a, l1)) in matrices.zip(data.l1).enumerate() {
+        let (mut l1, mut blocks) = (data.l1.into_iter(), data.inverse_blocks.into_iter());
+        for (depth, a) in matrices.enumerate() {
             match self.levels.get_mut(depth) {
                 Some(level) => level.a = a?,
                 None => self.levels.push(Level::new(a?)?),
             }
-            let invert = move |_, l1: f64| T::from_f64((scale * l1).recip());
-            vector::update(exec, &mut self.levels[depth].inverse, &l1, invert);
+            let level = &mut self.levels[depth];
+            level.blocks = blocks.next().map(|d| d.convert(exec, scale.recip())).transpose()?;
+            if let Some(l1) = l1.next() {
+                let invert = move |_, l1: f64| T::from_f64((scale * l1).recip());
+                vector::update(exec, &mut level.inverse, &l1, invert);
+            }
             self.levels[depth].size = self.measure(depth)?;
         }
         Ok(())
@@ -136,8 +143,14 @@ impl<C: Team, T: Real> Cycle<C, T> {
     /// Runs one cycle on r, whose norm is about `size`, and returns rᵀz.
     fn apply(&mut self, exec: Exec, r: &[f64], size: f64) -> f64 {
         let unit = vector::unit_scale(size);
-        let Level { a, inverse, b, x, .. } = &mut self.levels[0];
-        Smoother { a: &a.own, inverse }.load(exec, smoother::weights()[0], (unit, r), b, x);
+        let Level { a, inverse, blocks, b, x, .. } = &mut self.levels[0];
+        let weight = smoother::weights()[0];
+        if let Some(blocks) = blocks {
+            vector::update(exec, b, r, move |_, r| T::from_f64(unit * r));
+            blocks.apply(exec, weight, b, x);
+        } else {
+            Smoother { a: &a.own, inverse }.load(exec, weight, (unit, r), b, x);
+        }
         self.factor = self.scale / unit;
         self.visit(exec, 0) * self.factor / unit
     }
@@ -168,8 +181,11 @@ impl<C: Team, T: Real> Cycle<C, T> {
         if let Some(next) = below.first_mut() {
             level.a.residual(exec, &level.b, &level.x, &mut level.spare);
             self.transfers[depth].r.multiply(exec, &level.spare, &mut next.b);
-            let Level { a, inverse, b, x, .. } = next;
-            Smoother { a: &a.own, inverse }.first_sweep(exec, first, b, x);
+            let Level { a, inverse, blocks, b, x, .. } = next;
+            match blocks {
+                Some(blocks) => blocks.apply(exec, first, b, x),
+                None => Smoother { a: &a.own, inverse }.first_sweep(exec, first, b, x),
+            }
             self.visit(exec, depth + 1);
             if twice {
                 self.levels[depth + 1].sweep(exec, first, false);
@@ -192,6 +208,7 @@ impl<C: Team, T: Real> Level<C, T> {
         let new = || Buffer::zeroed(a.own.height());
         Ok(Self {
             inverse: new()?,
+            blocks: None,
             b: new()?,
             x: new()?,
             spare: new()?,
@@ -202,14 +219,21 @@ impl<C: Team, T: Real> Level<C, T> {
 
     /// x += ωD⁻¹(b − Ax). Returns bᵀx if `with_dot`.
     fn sweep(&mut self, exec: Exec, weight: T, with_dot: bool) -> f64 {
-        let Self { a, inverse, b, x, spare, .. } = self;
-        let local =
-            |a: &Layout<T>| Smoother { a, inverse }.sweep(exec, weight, b, x, spare, with_dot);
+        let Self { a, inverse, blocks, b, x, spare, .. } = self;
+        let local = |a: &Layout<T>| match blocks {
+            Some(inverse) => {
+                BlockSmoother { a, inverse }.sweep(exec, weight, b, x, spare, with_dot)
+            }
+            None => Smoother { a, inverse }.sweep(exec, weight, b, x, spare, with_dot),
+        };
         let (mut dot, terms) = a.overlap(exec, x, local);
         for (i, term) in terms.iter() {
-            let change = weight * inverse[i] * term;
-            spare[i] = spare[i] - change;
-            dot -= b[i].to_f64() * change.to_f64();
+            let (first, column) = blocks.as_ref().map_or((i, &inverse[i..=i]), |d| d.column(i));
+            for (k, &inverse) in (first..).zip(column) {
+                let change = weight * inverse * term;
+                spare[k] = spare[k] - change;
+                dot -= b[k].to_f64() * change.to_f64();
+            }
         }
         swap(x, spare);
         dot

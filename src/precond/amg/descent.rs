@@ -9,32 +9,39 @@ use super::prolongation;
 use super::strength::{Profile, RowSizes, strong_couplings};
 use super::transfer::Transfer;
 use crate::error::Error;
-use crate::kernel::{Csr, Exec};
+use crate::kernel::{Csr, Exec, OutOfMemory, Real};
 use crate::monitor::Monitor;
 use crate::observer::Phase;
 use crate::precond::Source;
 use crate::team::Team;
+use crate::team::halo::Halo;
+use crate::team::product::Product;
 use crate::team::rows::Rows;
 
 /// A level of at most this many rows is gathered onto one rank and factored.
-const COARSEST_ROWS: u64 = 400;
+pub(super) const COARSEST_ROWS: u64 = 400;
 
 /// A coarse matrix with more entries than this, over its parent's, is formed without smoothing.
 const MOST_GROWTH: f64 = 1.5;
 
 /// This rank's part of a level; see [`Source`].
-pub(crate) struct Level<'a, C> {
-    pub rows: &'a Rows<'a, C>,
+pub(crate) struct LevelOf<'a, M> {
+    pub rows: &'a M,
     pub diagonal: &'a [f64],
     pub anchors: &'a [u32],
     pub monitor: &'a dyn Monitor,
 }
 
+/// A level of single entries.
+pub(crate) type Level<'a, C> = LevelOf<'a, Rows<'a, C>>;
+
 impl<C> Level<'_, C> {
     pub fn source(&self) -> Source<'_> {
         Source { matrix: &self.rows.local, diagonal: self.diagonal, anchors: self.anchors }
     }
+}
 
+impl<M> LevelOf<'_, M> {
     /// Tells the monitor that this share of the work on a level at `depth` is done. Each level is
     /// taken to cost a third of the one above.
     pub fn report(&self, depth: usize, done: f64) -> Result<(), Error> {
@@ -43,10 +50,91 @@ impl<C> Level<'_, C> {
     }
 }
 
+/// The matrix of a level, whose entries are numbers or blocks.
+pub(super) trait LevelMatrix: Sized {
+    type Team: Team;
+    /// What coarsening and smoothing need to know of the rows.
+    type Sizes;
+
+    fn halo(&self) -> &Halo<Self::Team>;
+
+    /// The unknowns in one of its rows.
+    fn block_size(&self) -> usize;
+
+    /// The diagonal of a coarse level.
+    fn diagonals(
+        &self,
+        exec: Exec,
+        data: &mut LevelData,
+        mass: Vec<f64>,
+        anchors: &[u32],
+    ) -> Result<Diagonals, OutOfMemory>;
+
+    fn sizes(
+        &self,
+        exec: Exec,
+        diagonal: &[f64],
+        data: &mut LevelData,
+    ) -> Result<Self::Sizes, Error>;
+
+    /// Factors the last level. False if it is indefinite.
+    fn factor(exec: Exec, reached: Reached<Self>, data: &mut LevelData) -> Result<bool, Error>;
+
+    /// Keeps what the smoother needs, and returns what a refresh does.
+    fn record(exec: Exec, sizes: Self::Sizes, data: &mut LevelData) -> Vec<Profile>;
+
+    /// `scale`·A as the cycle multiplies it.
+    fn lay_out<T: Real>(
+        &mut self,
+        exec: Exec,
+        scale: f64,
+    ) -> Result<Product<Self::Team, T>, OutOfMemory>;
+}
+
+impl<C: Team> LevelMatrix for Rows<'_, C> {
+    type Team = C;
+    type Sizes = RowSizes;
+
+    fn halo(&self) -> &Halo<C> {
+        &self.halo
+    }
+
+    fn block_size(&self) -> usize {
+        1
+    }
+
+    fn diagonals(
+        &self,
+        exec: Exec,
+        data: &mut LevelData,
+        mass: Vec<f64>,
+        anchors: &[u32],
+    ) -> Result<Diagonals, OutOfMemory> {
+        data.diagonals(exec, &self.local, mass, anchors)
+    }
+
+    fn sizes(&self, exec: Exec, diagonal: &[f64], _: &mut LevelData) -> Result<RowSizes, Error> {
+        Ok(RowSizes::of(exec, &self.local, diagonal)?)
+    }
+
+    fn factor(exec: Exec, reached: Reached<Self>, data: &mut LevelData) -> Result<bool, Error> {
+        Ok(data.add_factor(exec, reached.level.source(), reached.mass)?)
+    }
+
+    fn record(exec: Exec, sizes: RowSizes, data: &mut LevelData) -> Vec<Profile> {
+        data.add_level(exec, sizes.l1);
+        sizes.profile
+    }
+
+    fn lay_out<T: Real>(&mut self, exec: Exec, scale: f64) -> Result<Product<C, T>, OutOfMemory> {
+        Product::new(exec, self, scale)
+    }
+}
+
 /// A hierarchy, before it is laid out in some precision.
-pub(super) struct Levels<C> {
+pub(super) struct Levels<M> {
     /// The matrices below the finest.
-    pub coarse: Vec<Rows<'static, C>>,
+    pub coarse: Vec<M>,
     /// The anchors and the profile of every level.
     pub anchors: Vec<Vec<u32>>,
     pub profiles: Vec<Vec<Profile>>,
@@ -54,29 +142,29 @@ pub(super) struct Levels<C> {
 }
 
 /// A level that the descent has reached, with what it knows of its rows.
-pub(super) struct Reached<'a, C> {
+pub(super) struct Reached<'a, M: LevelMatrix> {
     pub depth: usize,
-    pub level: Level<'a, C>,
-    pub sizes: &'a mut RowSizes,
+    pub level: LevelOf<'a, M>,
+    pub sizes: &'a mut M::Sizes,
     /// The finest diagonal, restricted.
     pub mass: &'a [f64],
 }
 
 /// The next level down.
-pub(super) struct Coarser<C> {
-    pub matrix: Rows<'static, C>,
+pub(super) struct Coarser<M> {
+    pub matrix: M,
     pub mass: Vec<f64>,
     pub anchors: Vec<u32>,
 }
 
-impl<C: Team> Levels<C> {
+impl<C: Team> Levels<Rows<'static, C>> {
     /// `None` if the coarsest level is indefinite, and with it the matrix.
     pub fn coarsen(
         exec: Exec,
         finest: &Level<C>,
     ) -> Result<Option<(Self, Vec<Transfer<C>>)>, Error> {
         let mut transfers = Vec::new();
-        let levels = Self::descend(exec, finest, |Reached { depth, level, sizes, mass }| {
+        let levels = Self::descend_rows(exec, finest, |Reached { depth, level, sizes, mass }| {
             let strongest = std::mem::take(&mut sizes.strongest);
             let Some(Choice { mut transfer, terms, anchors }) = choose(exec, &level, strongest)?
             else {
@@ -91,13 +179,32 @@ impl<C: Team> Levels<C> {
         Ok(levels.map(|levels| (levels, transfers)))
     }
 
+    /// [`descend`](Levels::descend) to coarse matrices that outlive the finest.
+    pub fn descend_rows<'a>(
+        exec: Exec,
+        finest: &Level<'a, C>,
+        coarser: impl FnMut(Reached<Rows<'a, C>>) -> Result<Option<Coarser<Rows<'a, C>>>, Error>,
+    ) -> Result<Option<Self>, Error> {
+        let Some(Levels { coarse, anchors, profiles, data }) =
+            Levels::descend(exec, finest, coarser)?
+        else {
+            return Ok(None);
+        };
+        let owned =
+            |Rows { local, halo }: Rows<C>| local.into_owned().map(|local| Rows { local, halo });
+        let coarse = coarse.into_iter().map(owned).collect::<Result<_, _>>()?;
+        Ok(Some(Self { coarse, anchors, profiles, data }))
+    }
+}
+
+impl<M: LevelMatrix> Levels<M> {
     /// Goes down until a level is small and on one rank, or `coarser` gives none.
     pub fn descend(
         exec: Exec,
-        finest: &Level<C>,
-        mut coarser: impl FnMut(Reached<C>) -> Result<Option<Coarser<C>>, Error>,
+        finest: &LevelOf<M>,
+        mut coarser: impl FnMut(Reached<M>) -> Result<Option<Coarser<M>>, Error>,
     ) -> Result<Option<Self>, Error> {
-        let (team, anchors) = (finest.rows.team(), vec![finest.anchors.to_vec()]);
+        let (team, anchors) = (finest.rows.halo().team(), vec![finest.anchors.to_vec()]);
         let mut levels =
             Self { coarse: Vec::new(), anchors, profiles: Vec::new(), data: LevelData::new() };
         let mut below = None::<Diagonals>;
@@ -106,24 +213,26 @@ impl<C: Team> Levels<C> {
             let rows = levels.coarse.last().unwrap_or(finest.rows);
             let diagonal = below.as_ref().map_or(finest.diagonal, |below| &below.diagonal);
             let mass = below.as_ref().map_or(finest.diagonal, |below| &below.mass);
-            let level = Level { rows, diagonal, anchors: &levels.anchors[depth], ..*finest };
+            let level = LevelOf { rows, diagonal, anchors: &levels.anchors[depth], ..*finest };
             level.report(depth, 0.0)?;
-            let mut sizes = RowSizes::of(exec, &rows.local, diagonal)?;
-            let mut next = None;
-            if rows.halo.partition.total() <= COARSEST_ROWS && rows.halo.partition.active() <= 1 {
+            let mut sizes = rows.sizes(exec, diagonal, &mut levels.data)?;
+            let reached = Reached { depth, level, sizes: &mut sizes, mass };
+            let (partition, mut next) = (&rows.halo().partition, None);
+            if partition.total() * rows.block_size() as u64 <= COARSEST_ROWS
+                && partition.active() <= 1
+            {
                 let is_definite =
-                    diagonal.is_empty() || levels.data.add_factor(exec, level.source(), mass)?;
+                    diagonal.is_empty() || M::factor(exec, reached, &mut levels.data)?;
                 if team.any(!is_definite)? {
                     return Ok(None);
                 }
             } else {
-                next = coarser(Reached { depth, level, sizes: &mut sizes, mass })?;
+                next = coarser(reached)?;
             }
-            levels.data.add_level(exec, sizes.l1);
-            levels.profiles.push(sizes.profile);
+            levels.profiles.push(M::record(exec, sizes, &mut levels.data));
 
             let Some(Coarser { matrix, mass, anchors }) = next else { break };
-            below = Some(levels.data.diagonals(exec, &matrix.local, mass, &anchors)?);
+            below = Some(matrix.diagonals(exec, &mut levels.data, mass, &anchors)?);
             levels.coarse.push(matrix);
             levels.anchors.push(anchors);
         }

@@ -6,6 +6,7 @@
 
 use super::descent::Level;
 use crate::error::Error;
+use crate::kernel::block::Modes;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory};
 use crate::method::Preconditioner;
@@ -48,6 +49,25 @@ impl Equilibration {
             halo.extend(&mut found.scales)?;
         }
         Ok((2.0 * scaled < given).then_some(found))
+    }
+
+    /// The scaling that makes the one vector of `modes` constant, unless it has zeros in effect.
+    pub fn along<C: Team>(
+        exec: Exec,
+        level: &Level<C>,
+        modes: &Modes,
+    ) -> Result<Option<Self>, Error> {
+        let (halo, mut scales) = (&level.rows.halo, memory::collect(modes.values.iter().copied())?);
+        let (least, greatest) = vector::extremes(exec, &scales);
+        halo.team().checkpoint()?;
+        let (least, greatest) = (halo.team().least(least), halo.team().greatest(greatest));
+        if least <= 1e-30 * greatest {
+            return Ok(None);
+        }
+        vector::map(exec, &mut scales, move |scale| scale / greatest);
+        let vector = memory::zeroed(scales.len())?;
+        halo.extend(&mut scales)?;
+        Ok(Some(Self { scales, vector }))
     }
 
     /// Smooths S·1 towards the smoothest error of A, which the diagonal alone does not reveal once

@@ -4,6 +4,7 @@ use super::aggregation::{Aggregates, NONE, aggregate};
 use crate::error::Error;
 use crate::kernel::{Csr, Exec, memory};
 use crate::team::Team;
+use crate::team::halo::Halo;
 use crate::team::numbering::Numbering;
 use crate::team::partition::Partition;
 use crate::team::rows::Rows;
@@ -25,10 +26,19 @@ impl<C: Team> Grouping<C> {
     /// Each rank aggregates its own rows. One whose strong neighbours are all on other ranks joins
     /// an aggregate there, or else stands alone until a coarser level unites them.
     pub fn by_strength(exec: Exec, a: &Rows<C>, strong: &Csr<f32>) -> Result<Self, Error> {
-        let n = a.local.height();
-        let mut own = aggregate(exec, strong)?;
-        let beyond = a.halo.pull(|i| own.of_row[i])?;
-        let owners = memory::collect(a.halo.ghosts.iter().map(|&j| a.halo.partition.owner(j)))?;
+        Self::across_borders(&a.halo, strong, aggregate(exec, strong)?, 1)
+    }
+
+    /// The same from this rank's `own` aggregates, each of which counts as `weight` rows.
+    pub fn across_borders(
+        halo: &Halo<C>,
+        strong: &Csr<f32>,
+        mut own: Aggregates,
+        weight: usize,
+    ) -> Result<Self, Error> {
+        let n = strong.height();
+        let beyond = halo.pull(|i| own.of_row[i])?;
+        let owners = memory::collect(halo.ghosts.iter().map(|&j| halo.partition.owner(j)))?;
         let mut adopted = Vec::new();
         let searched = own.of_row.iter_mut().take(if beyond.is_empty() { 0 } else { n });
         for (i, aggregate) in searched.enumerate().filter(|row| *row.1 == NONE) {
@@ -43,24 +53,30 @@ impl<C: Team> Grouping<C> {
                 None => {}
             }
         }
-        Self::numbered(a, own, &adopted)
+        Self::numbered(halo, own, weight, &adopted)
     }
 
     /// Every row on its own, for a level that only needs gathering.
     pub fn of_single_rows(a: &Rows<C>) -> Result<Self, Error> {
         let count = a.local.height();
-        Self::numbered(a, Aggregates { of_row: memory::collect(0..count as u32)?, count }, &[])
+        Self::numbered(
+            &a.halo,
+            Aggregates { of_row: memory::collect(0..count as u32)?, count },
+            1,
+            &[],
+        )
     }
 
     /// `adopted` lists rows with the rank and number of an aggregate elsewhere.
     fn numbered(
-        a: &Rows<C>,
+        halo: &Halo<C>,
         own: Aggregates,
+        weight: usize,
         adopted: &[(usize, usize, u32)],
     ) -> Result<Self, Error> {
-        let founders = Partition::from_lengths(a.team(), a.team().gather(own.count as u64)?);
-        let mut wanted = (founders.total() / LEAST_ROWS) as usize;
-        if founders.total() as f64 > POOR_COARSENING * a.halo.partition.total() as f64 {
+        let founders = Partition::from_lengths(halo.team(), halo.team().gather(own.count as u64)?);
+        let mut wanted = (founders.total() * weight as u64 / LEAST_ROWS) as usize;
+        if founders.total() as f64 > POOR_COARSENING * halo.partition.total() as f64 {
             wanted = wanted.min(founders.active() / 2);
         }
         let coarse =
@@ -80,7 +96,7 @@ impl<C: Team> Grouping<C> {
             NONE => u64::MAX,
             aggregate => numbering.global(aggregate as usize),
         };
-        let beyond = a.halo.pull(global)?;
+        let beyond = halo.pull(global)?;
         memory::reserve(&mut of_row, beyond.len())?;
         for aggregate in beyond {
             of_row.push(if aggregate == u64::MAX { NONE } else { numbering.local(aggregate)? });

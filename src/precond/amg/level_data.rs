@@ -1,6 +1,7 @@
 //! What a cycle needs beside its matrices, collected level by level as they are formed.
 
 use crate::error::Error;
+use crate::kernel::block::BlockDiagonal;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::precond::Source;
 use crate::precond::cholesky::{Cholesky, Plan};
@@ -23,6 +24,8 @@ const LEAST_DIAGONAL: f64 = 1.0 / (1 << 20) as f64;
 pub(crate) struct LevelData {
     /// The ℓ1 diagonal of every level.
     pub l1: Vec<Vec<f64>>,
+    /// Or, for levels of nodes, the inverse of their diagonal blocks.
+    pub inverse_blocks: Vec<BlockDiagonal>,
     /// The factor of the last level, unless coarsening ended because smoothing is enough there.
     pub factor: Option<Cholesky>,
     /// A lower estimate of κ(D⁻¹A), from the Rayleigh quotients of coarse functions.
@@ -40,14 +43,31 @@ pub(crate) struct Diagonals {
 
 impl LevelData {
     pub fn new() -> Self {
-        Self { l1: Vec::new(), factor: None, condition: 0.0, least: f64::INFINITY, greatest: 0.0 }
+        Self {
+            l1: Vec::new(),
+            inverse_blocks: Vec::new(),
+            factor: None,
+            condition: 0.0,
+            least: f64::INFINITY,
+            greatest: 0.0,
+        }
     }
 
     /// Takes the next level, with its ℓ1 diagonal.
     pub fn add_level(&mut self, exec: Exec, l1: Vec<f64>) {
-        let (least, greatest) = vector::extremes(exec, &l1);
-        (self.least, self.greatest) = (self.least.min(least), self.greatest.max(greatest));
+        self.widen(exec, &l1);
         self.l1.push(l1);
+    }
+
+    /// Takes the next level of nodes, with its diagonal by entries and its inverse by blocks.
+    pub fn add_block_level(&mut self, exec: Exec, diagonal: &[f64], inverse: BlockDiagonal) {
+        self.widen(exec, diagonal);
+        self.inverse_blocks.push(inverse);
+    }
+
+    fn widen(&mut self, exec: Exec, diagonal: &[f64]) {
+        let (least, greatest) = vector::extremes(exec, diagonal);
+        (self.least, self.greatest) = (self.least.min(least), self.greatest.max(greatest));
     }
 
     /// Factors the last level. False if it is indefinite.

@@ -55,34 +55,37 @@ impl<C: Team> Refresher<C> {
         cycle: &mut Cycle<C, T>,
     ) -> Result<Option<f64>, Error> {
         let mut rescales = true;
-        let levels = Levels::descend(exec, finest, |Reached { depth, level, sizes, mass }| {
-            let Some(laid_out) = cycle.transfers.get_mut(depth) else { return Ok(None) };
-            let (a, anchors) = (level.rows, self.anchors[depth + 1].clone());
-            if rescales
-                && let Some(factors) = self.factors(exec, depth, &mut laid_out.r, &sizes.profile)?
-            {
-                let least = a.team().least(vector::extremes(exec, level.diagonal).0);
-                let scale = vector::unit_scale(least) / 1e6;
-                let row_sums = coarse_row_sums(exec, a, laid_out, scale)?;
-                if let Some(matrix) = rescaled(exec, &self.base[depth], factors, &row_sums)? {
-                    let mass = restrict(exec, &mut laid_out.r, scale, |i| mass[i])?;
-                    return Ok(Some(Coarser { matrix, mass, anchors }));
+        let levels =
+            Levels::descend_rows(exec, finest, |Reached { depth, level, sizes, mass }| {
+                let Some(laid_out) = cycle.transfers.get_mut(depth) else { return Ok(None) };
+                let (a, anchors) = (level.rows, self.anchors[depth + 1].clone());
+                if rescales
+                    && let Some(factors) =
+                        self.factors(exec, depth, &mut laid_out.r, &sizes.profile)?
+                {
+                    let least = a.team().least(vector::extremes(exec, level.diagonal).0);
+                    let scale = vector::unit_scale(least) / 1e6;
+                    let row_sums = coarse_row_sums(exec, a, laid_out, scale)?;
+                    if let Some(matrix) = rescaled(exec, &self.base[depth], factors, &row_sums)? {
+                        let mass = restrict(exec, &mut laid_out.r, scale, |i| mass[i])?;
+                        return Ok(Some(Coarser { matrix, mass, anchors }));
+                    }
                 }
-            }
-            if depth == 0 {
-                rescales = false;
-            }
-            let transfer = match &mut self.transfers[depth] {
-                Some(transfer) => transfer,
-                none => {
-                    none.insert(Transfer::new(exec, laid_out.p.convert(exec, 1.0)?.to_rows(exec)?)?)
+                if depth == 0 {
+                    rescales = false;
                 }
-            };
-            let matrix = transfer.coarsen(exec, a, a.local.nonzeros())?;
-            Ok(Some(Coarser { matrix, mass: transfer.restrict(exec, mass)?, anchors }))
-        })?;
+                let transfer = match &mut self.transfers[depth] {
+                    Some(transfer) => transfer,
+                    none => none.insert(Transfer::new(
+                        exec,
+                        laid_out.p.convert(exec, 1.0)?.to_rows(exec)?,
+                    )?),
+                };
+                let matrix = transfer.coarsen(exec, a, a.local.nonzeros())?;
+                Ok(Some(Coarser { matrix, mass: transfer.restrict(exec, mass)?, anchors }))
+            })?;
         let suits =
-            |levels: &Levels<C>| size_of::<T>() == 8 || levels.data.suits_single_precision();
+            |levels: &Levels<Rows<C>>| size_of::<T>() == 8 || levels.data.suits_single_precision();
         let Some(Levels { mut coarse, profiles, data, .. }) = levels.filter(suits) else {
             return Ok(None);
         };

@@ -1,10 +1,12 @@
 //! Chebyshev smoothing on the ℓ1 diagonal D, as two Jacobi sweeps with different weights.
 //!
 //! The spectrum of D⁻¹A lies in (0, 1] for every definite A (Baker, Falgout, Kolev and Yang, 2011),
-//! so no eigenvalue is estimated, and the cycle is definite whatever the matrix.
+//! so no eigenvalue is estimated, and the cycle is definite whatever the matrix. Levels of nodes
+//! use their diagonal blocks instead, scaled to the same range.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use crate::kernel::block::BlockDiagonal;
 use crate::kernel::{Exec, Layout, Real, vector};
 
 /// The part of the spectrum below this is left to the coarse levels.
@@ -74,6 +76,40 @@ impl<T: Real> Smoother<'_, T> {
                 for (next, ((&x, &d), (&b, &ax))) in next.iter_mut().zip(operands) {
                     *next = x + weight * d * (b - ax);
                 }
+                if with_dot { vector::block_dot(b, next) } else { 0.0 }
+            },
+        )
+    }
+}
+
+/// One level's block matrix with the inverse of its diagonal blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct BlockSmoother<'a, T> {
+    pub a: &'a Layout<T>,
+    pub inverse: &'a BlockDiagonal<T>,
+}
+
+impl<T: Real> BlockSmoother<'_, T> {
+    /// next = x + ωD⁻¹(b − Ax). Returns bᵀnext if `with_dot`.
+    pub fn sweep(
+        self,
+        exec: Exec,
+        weight: T,
+        b: &[T],
+        x: &[T],
+        next: &mut [T],
+        with_dot: bool,
+    ) -> f64 {
+        self.a.product(
+            exec,
+            x,
+            next,
+            #[inline(always)]
+            |rows, ax, next: &mut [T]| {
+                let b = &b[rows.clone()];
+                next.iter_mut().zip(b.iter().zip(ax)).for_each(|(r, (&b, &ax))| *r = b - ax);
+                self.inverse.multiply(rows.start, next);
+                next.iter_mut().zip(&x[rows]).for_each(|(next, &x)| *next = x + weight * *next);
                 if with_dot { vector::block_dot(b, next) } else { 0.0 }
             },
         )

@@ -67,7 +67,7 @@ impl Args {
             (Some(_), None) if !self.matrix.exists() => refuse("a model problem needs --size"),
             (None, Some(_)) => refuse("--size is for the problems in `sqrtk generate --help`"),
             _ if self.coefficients != Coefficients::default() => {
-                refuse("--epsilon, --contrast and --seed are for model problems")
+                refuse("--epsilon, --contrast, --seed and --poisson-ratio are for model problems")
             }
             _ if self.mirror => {
                 Ok(structure::mirrored(io::Reader::new().for_mirroring(true).matrix(&self.matrix)?))

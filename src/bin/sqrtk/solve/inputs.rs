@@ -6,6 +6,7 @@ use sqrtk::CsrMatrix;
 use sqrtk::io::{Columns, Reader, System, file_and_variable};
 
 use super::Args;
+use super::nodes::Nodes;
 use crate::failure::Failure;
 use crate::outputs;
 use crate::print::counted;
@@ -45,6 +46,7 @@ pub struct Inputs<M = CsrMatrix> {
     pub source: Source,
     pub guess: Option<Columns>,
     pub null_space: Option<Columns>,
+    pub nodes: Nodes,
     pub notes: Vec<String>,
 }
 
@@ -54,7 +56,13 @@ fn rhs_file(args: &Args) -> Option<&Path> {
 
 /// Refuses what can be seen from the names alone, before a large matrix is read in vain.
 pub fn check_names(args: &Args) -> Result<(), Failure> {
-    let kept = [Some(args.matrix.as_path()), rhs_file(args), args.null_space.as_deref()];
+    let kept = [
+        Some(args.matrix.as_path()),
+        rhs_file(args),
+        args.null_space.as_deref(),
+        args.nodes.coordinates.as_deref(),
+        args.nodes.near_null_space.as_deref(),
+    ];
     check_files(&kept, args.x0.as_deref(), args.output.path.as_deref(), &args.outputs())
 }
 
@@ -93,7 +101,9 @@ pub fn read(args: &Args) -> Result<Inputs, Failure> {
         return Err(Failure::in_file(&args.matrix, sqrtk::Error::NotSquare { rows: n, columns }));
     }
     let vectors = |path: &Path, what: &str| fitted(reader.columns(path)?, n, path, what);
-    complete(args, system, vectors, || Columns::zeros(n, 1))
+    let mut inputs = complete(args, system, vectors, || Columns::zeros(n, 1))?;
+    inputs.nodes.points = args.nodes.points(&reader, |points| 0..points)?;
+    Ok(inputs)
 }
 
 /// Adds the vectors to a matrix, which comes with its file's right-hand side and notes. `read` gets
@@ -120,6 +130,8 @@ pub fn complete<M>(
     let guess = vectors(args.x0.as_deref(), "the first guess")?;
     check_guess(args.x0.as_deref(), guess.as_ref(), given.as_ref().map_or(1, Columns::columns))?;
     let null_space = vectors(args.null_space.as_deref(), "the null space")?;
+    let near_null_space = vectors(args.nodes.near_null_space.as_deref(), "the near-null space")?;
+    let nodes = Nodes { points: None, near_null_space, block_size: args.nodes.block_size };
     let (rhs, source) = match given {
         Some(b) => (Rhs::Given(b), source),
         None if is_rhs_left_out => {
@@ -128,7 +140,7 @@ pub fn complete<M>(
         }
         None => (Rhs::Manufactured, Source::Manufactured),
     };
-    Ok(Inputs { matrix, rhs, source, guess, null_space, notes })
+    Ok(Inputs { matrix, rhs, source, guess, null_space, nodes, notes })
 }
 
 /// Refuses a first guess that has neither one column nor the `needed` number.

@@ -6,6 +6,7 @@ pub mod inputs;
 mod manufactured;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod nodes;
 mod report;
 pub mod watch;
 
@@ -75,6 +76,8 @@ pub struct Args {
     /// constants, as with Neumann boundaries
     #[arg(long, value_name = "FILE")]
     null_space: Option<PathBuf>,
+    #[command(flatten)]
+    nodes: nodes::Args,
     /// Write the residual of each iteration here
     #[arg(long, value_name = "CSV")]
     history: Option<PathBuf>,
@@ -185,12 +188,13 @@ fn compute<M>(
         (since - start).as_secs_f64()
     };
     meter.stage("reading");
-    let Inputs { matrix, rhs, source, guess, null_space, notes } = read()?;
+    let Inputs { matrix, rhs, source, guess, null_space, nodes, notes } = read()?;
     let mut read = lap();
 
     meter.stage("setting up");
     let vectors = null_space.iter().flat_map(|v| (0..v.columns()).map(|j| v.column(j)));
     let builder = vectors.fold(args.builder(), Builder::null_vector);
+    let builder = nodes.apply(builder);
     drop(null_space);
     let mut solver = build(matrix, builder, &mut Watch::new(args.stopping, false, meter, 0))
         .map_err(|error| Failure::of_matrix(&args.matrix, error))?;

@@ -70,7 +70,21 @@ fn read(world: &SimpleCommunicator, args: &Args) -> Result<Inputs<Matrix>, Failu
         rows.read_columns(path, threads).map_err(|error| in_file(path, error))
     };
     let zeros = || rows.agree(Columns::zeros(rows.local_size(), 1));
-    inputs::complete(args, system, vectors, zeros)
+    let mut inputs = inputs::complete(args, system, vectors, zeros)?;
+    if args.nodes.coordinates.as_deref() == Some(Path::new("-")) {
+        return Err(Failure::new(
+            "with --mpi, --coordinates needs a file that every rank can read",
+        ));
+    }
+    // A rank takes the same share of the points as it has of the rows.
+    let share = |points: usize| {
+        let place =
+            |row: u64| (points as u128 * u128::from(row) / u128::from(rows.size().max(1))) as usize;
+        place(rows.rows().start)..place(rows.rows().end)
+    };
+    let points = args.nodes.points(&args.threads.reader(), share);
+    inputs.nodes.points = rows.agree(points.map_err(Failure::into_error))?;
+    Ok(inputs)
 }
 
 /// Runs `work` on rank 0, and fails on all if it fails.
