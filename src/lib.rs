@@ -41,6 +41,8 @@ mod team;
 pub use csr_matrix::CsrMatrix;
 pub use error::Error;
 #[doc(hidden)]
+pub use kernel::census;
+#[doc(hidden)]
 pub use kernel::float_environment::FloatGuard;
 pub use matrix::graph::GraphKind;
 pub use matrix::input::{AsMatrix, Index, MatrixRef};

@@ -1,9 +1,11 @@
 //! Compressed rows, borrowed or owned: the form in which set-up reads and builds matrices.
 
 use std::borrow::Cow;
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use super::memory::{self, OutOfMemory};
+use super::simd::LANES;
 use super::{Exec, Real};
 
 /// A sparse matrix by rows. A row holds a column at most once, in any order.
@@ -201,7 +203,8 @@ fn starts(lengths: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
 
 /// Receives consecutive rows of a matrix under construction.
 pub(crate) struct RowSink<'a, T> {
-    ends: std::slice::IterMut<'a, usize>,
+    ends: &'a mut [usize],
+    rows: usize,
     columns: Vec<u32>,
     values: Vec<T>,
 }
@@ -218,7 +221,40 @@ impl<T: Real> RowSink<'_, T> {
         memory::reserve(&mut self.values, values.len())?;
         self.columns.extend(columns);
         self.values.extend(values);
-        *self.ends.next().expect("no more rows than were asked for") = self.columns.len();
+        self.ends[self.rows] = self.columns.len();
+        self.rows += 1;
+        Ok(())
+    }
+
+    /// Appends a row for each of `lengths`, whose entries stand in its lane, with no branch on them.
+    #[inline(always)]
+    pub fn push_lanes<const N: usize>(
+        &mut self,
+        columns: &[[u32; LANES]; N],
+        values: &[[T; LANES]; N],
+        lengths: &[u32],
+    ) -> Result<(), OutOfMemory> {
+        memory::reserve(&mut self.columns, N * LANES)?;
+        memory::reserve(&mut self.values, N * LANES)?;
+        let (start, mut len) = (self.columns.len(), 0);
+        let to_columns = &mut self.columns.spare_capacity_mut()[..N * LANES];
+        let to_values = &mut self.values.spare_capacity_mut()[..N * LANES];
+        let ends = &mut self.ends[self.rows..][..lengths.len()];
+        for ((lane, &length), end) in (0..LANES).zip(lengths).zip(ends) {
+            let (to_columns, to_values) = (&mut to_columns[len..][..N], &mut to_values[len..][..N]);
+            for k in 0..N {
+                to_columns[k].write(columns[k][lane]);
+                to_values[k].write(values[k][lane]);
+            }
+            len += N.min(length as usize);
+            *end = start + len;
+            self.rows += 1;
+        }
+        // SAFETY: the loop has written at least the first `len` spare items of both.
+        unsafe {
+            self.columns.set_len(start + len);
+            self.values.set_len(start + len);
+        }
         Ok(())
     }
 
@@ -238,13 +274,7 @@ impl<T: Real> Csr<'static, T> {
         fill: impl Fn(usize, &mut [u32], &mut [T]) + Sync,
     ) -> Result<Self, OutOfMemory> {
         let mut offsets = memory::zeroed::<usize>(height + 1)?;
-        exec.pass(height, &mut offsets[1..], |rows, lengths: &mut [usize]| {
-            rows.zip(lengths).for_each(|(i, len)| *len = length(i));
-        });
-        let entries = offsets.iter_mut().fold(0, |start, end| {
-            *end += start;
-            *end
-        });
+        let entries = exec.running_totals(&mut offsets[1..], length);
         let (mut columns, mut values) = (memory::zeroed(entries)?, memory::zeroed(entries)?);
         let shares = exec.shares(height, 64);
         let sizes = || shares.iter().map(|rows| offsets[rows.end] - offsets[rows.start]);
@@ -274,9 +304,9 @@ impl<T: Real> Csr<'static, T> {
             // The first piece becomes the whole, so that it is never copied.
             let room = if rows.start == 0 { expected } else { expected / shares.len() };
             let (columns, values) = (memory::with_capacity(room)?, memory::with_capacity(room)?);
-            let mut sink = RowSink { ends: ends.iter_mut(), columns, values };
+            let mut sink = RowSink { ends, rows: 0, columns, values };
             fill(rows.clone(), &mut sink)?;
-            assert!(sink.ends.len() == 0, "every row is pushed");
+            assert!(sink.rows == rows.len(), "every row is pushed");
             Ok((sink.columns, sink.values))
         });
         let (columns, values): (Vec<_>, Vec<_>) = pieces.into_iter().collect::<Result<_, _>>()?;
@@ -287,20 +317,33 @@ impl<T: Real> Csr<'static, T> {
     }
 }
 
-/// Appends all later pieces to the first, in parallel.
+/// Appends all later pieces to the first, in parallel. Large pieces are moved in rounds from their
+/// ends and shrunk after each, so that little is ever held twice.
 fn concatenate<T: Copy + Send + Sync>(
     exec: Exec,
     mut pieces: Vec<Vec<T>>,
 ) -> Result<Vec<T>, OutOfMemory> {
+    const MOST_ROUNDS: usize = 8;
+    const LEAST_BYTES_A_ROUND: usize = 4 << 20;
     let mut whole = pieces.remove(0);
-    let rest = pieces.iter().map(Vec::len).sum();
+    let lengths: Vec<_> = pieces.iter().map(Vec::len).collect();
+    let rest = lengths.iter().sum();
     memory::reserve(&mut whole, rest)?;
-    let sources = || pieces.iter().flat_map(|piece| piece.chunks(1 << 19));
-    let copies = cut(whole.spare_capacity_mut(), sources().map(<[T]>::len)).zip(sources());
-    exec.map(copies.collect(), |(to, from)| {
-        to.iter_mut().zip(from).for_each(|(to, &from)| _ = to.write(from));
-    });
-    // SAFETY: the copies above have written exactly the next `rest` items.
+    let longest = lengths.iter().max().unwrap_or(&0) * size_of::<T>();
+    let rounds = (longest / LEAST_BYTES_A_ROUND).clamp(1, MOST_ROUNDS);
+    for round in (0..rounds).rev() {
+        let places = cut(whole.spare_capacity_mut(), lengths.iter().copied());
+        exec.map(places.zip(&mut pieces).collect(), |(to, piece)| {
+            let kept = to.len() * round / rounds;
+            let moved = &piece[kept..];
+            exec.pass(moved.len(), &mut to[kept..], |items, to: &mut [MaybeUninit<T>]| {
+                to.iter_mut().zip(&moved[items]).for_each(|(to, &item)| _ = to.write(item));
+            });
+            piece.truncate(kept);
+            piece.shrink_to_fit();
+        });
+    }
+    // SAFETY: the rounds above have written exactly the next `rest` items.
     unsafe { whole.set_len(whole.len() + rest) };
     whole.shrink_to_fit();
     Ok(whole)

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Simd;
 use super::float_environment::with_default_environment;
+use super::{Simd, census};
 
 /// Elements in one block of a vector pass.
 pub(crate) const BLOCK: usize = 4096;
@@ -82,7 +82,9 @@ impl Exec {
 
     /// Not generic, so that rayon's machinery is compiled once and not once for each loop.
     fn join_erased(self, a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
-        if self.threads > 1 {
+        if census::is_recording() {
+            census::join(a, b);
+        } else if self.threads > 1 {
             // The threads of a caller's pool may trap.
             let (a, b) = (|| with_default_environment(a), || with_default_environment(b));
             #[cfg(feature = "mpi")]
@@ -146,6 +148,31 @@ impl Exec {
         };
         self.reduce(0..slots.len(), 1, &mut slots[..], &each, &|(), ()| ());
         slots.into_iter().filter_map(|(_, result)| result).collect()
+    }
+
+    /// Sets each item to the sum of `term` up to and including its index. Returns the whole sum.
+    pub fn running_totals<N>(self, out: &mut [N], term: impl Fn(usize) -> N + Sync) -> N
+    where
+        N: Copy + Default + Send + Sync + std::ops::AddAssign,
+    {
+        let mut starts = self.map(out.chunks_mut(BLOCK).enumerate().collect(), |(block, out)| {
+            let mut total = N::default();
+            for (i, out) in (block * BLOCK..).zip(out) {
+                total += term(i);
+                *out = total;
+            }
+            total
+        });
+        let mut total = N::default();
+        for start in &mut starts {
+            let block = std::mem::replace(start, total);
+            total += block;
+        }
+        self.pass(out.len(), out, |rows, out: &mut [N]| {
+            let start = starts.get(rows.start / BLOCK).copied().unwrap_or_default();
+            out.iter_mut().for_each(|out| *out += start);
+        });
+        total
     }
 
     /// `0..len` in one share a thread, cut at multiples of `unit`. The cuts depend on the thread

@@ -4,7 +4,9 @@
 //! result has the same bits on any number of threads and on every SIMD path. The exception is
 //! [`dense`], which fuses where it can: its bits depend on the path, though not on the threads.
 
+pub(crate) mod abreast;
 pub(crate) mod block;
+pub mod census;
 mod cgroup;
 pub(crate) mod columns;
 mod csr;
@@ -25,6 +27,6 @@ pub(crate) use exec::{BLOCK, Exec};
 pub(crate) use layout::Layout;
 pub(crate) use memory::{Buffer, OutOfMemory};
 pub(crate) use real::Real;
-pub(crate) use simd::{Simd, prefetch};
+pub(crate) use simd::{LANES, Simd, lanes, prefetch};
 pub(crate) use triple::Triple;
 pub(crate) use workers::{Threads, Workers};

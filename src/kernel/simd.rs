@@ -77,6 +77,45 @@ impl Simd {
             Level::Avx512 => unsafe { with_avx512(work) },
         }
     }
+
+    /// Moves to the front, in order, the items whose test is zero. Returns their number.
+    #[inline(always)]
+    pub fn keep_where_zero(self, items: &mut [[u32; LANES]], tests: &[[f64; LANES]]) -> usize {
+        #[cfg(target_arch = "x86_64")]
+        if self.0 == Level::Avx512 {
+            // SAFETY: as in `run`.
+            return unsafe { keep_where_zero_avx512(items, tests) };
+        }
+        let (items, mut len) = (items.as_flattened_mut(), 0);
+        for (k, &test) in (0..items.len()).zip(tests.as_flattened()) {
+            items[len] = items[k];
+            len += usize::from(test == 0.0);
+        }
+        len
+    }
+}
+
+/// No compiler finds the compress instruction by itself.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,popcnt")]
+#[inline]
+fn keep_where_zero_avx512(items: &mut [[u32; LANES]], tests: &[[f64; LANES]]) -> usize {
+    use std::arch::x86_64::*;
+    let mut len = 0;
+    for (k, tests) in (0..items.len()).zip(tests) {
+        let is_zero = |half| _mm512_cmpeq_pd_mask(half, _mm512_setzero_pd());
+        // SAFETY: the loads are of whole arrays, and len ≤ k·LANES, so the store ends within item k.
+        unsafe {
+            let low = is_zero(_mm512_loadu_pd(tests.as_ptr()));
+            let high = is_zero(_mm512_loadu_pd(tests[LANES / 2..].as_ptr()));
+            let mask = _mm512_kunpackb(high.into(), low.into());
+            let all = _mm512_loadu_si512(items[k].as_ptr().cast());
+            let kept = _mm512_mask_compress_epi32(all, mask, all);
+            _mm512_storeu_si512(items.as_mut_ptr().cast::<u32>().add(len).cast(), kept);
+            len += mask.count_ones() as usize;
+        }
+    }
+    len
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -89,6 +128,17 @@ pub(super) fn with_avx2<R>(work: impl FnOnce() -> R) -> R {
 #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt,avx512f,avx512vl,avx512dq,avx512bw")]
 pub(super) fn with_avx512<R>(work: impl FnOnce() -> R) -> R {
     work()
+}
+
+/// An array from a function of the lane. Unlike `array::from_fn` it is always inlined, and so
+/// becomes a vector instruction.
+#[inline(always)]
+pub(crate) fn lanes<T: bytemuck::Pod>(value: impl Fn(usize) -> T) -> [T; LANES] {
+    let mut all = [T::zeroed(); LANES];
+    for (lane, item) in all.iter_mut().enumerate() {
+        *item = value(lane);
+    }
+    all
 }
 
 /// Hints that `items[index]` will be read soon. An index out of range is harmless.

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use super::float_environment::{self, with_default_environment};
-use super::{Exec, Simd};
+use super::{Exec, Simd, census};
 
 /// Below this many entries and rows, waking threads costs more than they save.
 const WORK_FOR_THREADS: usize = 300_000;
@@ -126,6 +126,9 @@ impl Workers {
         size: usize,
     ) -> Result<(Exec, Option<&Arc<ThreadPool>>), ThreadPoolBuildError> {
         let on = |threads| Exec { simd: Simd::best(), threads };
+        if census::is_recording() {
+            return Ok((on(census::THREADS), None));
+        }
         if self.is_serial(size) {
             return Ok((on(1), None));
         }

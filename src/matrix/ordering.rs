@@ -1,6 +1,8 @@
 //! Renumbering a matrix whose rows reach all over x.
 
-use crate::kernel::{Csr, Exec, OutOfMemory, memory, prefetch};
+use std::ops::Range;
+
+use crate::kernel::{BLOCK, Csr, Exec, OutOfMemory, memory, prefetch};
 
 /// Below this, x stays in a core's own cache however it is numbered.
 const LEAST_ROWS: usize = 50_000;
@@ -32,38 +34,103 @@ pub(crate) fn is_scattered(a: &Csr) -> bool {
     4 * lines > entries
 }
 
+/// A level of a search with more entries than this is worth sharing among threads.
+const ENTRIES_FOR_THREADS: usize = 16_384;
+
 /// Cuthill–McKee without its sorting: breadth first, from a shortest row, which is likely a corner.
 /// Columns beyond the last row keep their numbers.
-pub(crate) fn breadth_first(a: &Csr) -> Result<Order, OutOfMemory> {
-    let (n, offsets, columns) = (a.height(), a.offsets(), a.columns());
-    let mut seen = memory::zeroed::<u8>(a.width())?;
-    seen[n..].fill(1);
+pub(crate) fn breadth_first(exec: Exec, a: &Csr) -> Result<Order, OutOfMemory> {
+    let n = a.height();
     // One spare place, since a neighbour is written before it is known to be new.
-    let mut queue = memory::zeroed::<u32>(n + 1)?;
-    let (mut head, mut tail) = (0, 0);
-    let corner = (0..n).filter(|&i| a.span(i).len() > 1).min_by_key(|&i| a.span(i).len());
-    for start in corner.into_iter().chain(0..n) {
-        if std::mem::replace(&mut seen[start], 1) == 1 {
-            continue;
+    let (seen, queue) = (memory::zeroed(a.width())?, memory::zeroed(n + 1)?);
+    let mut search = Search { seen, queue, tail: 0 };
+    search.seen[n..].fill(1);
+    let shortest = |rows: Range<usize>, ()| {
+        rows.map(|i| (a.span(i).len(), i)).filter(|row| row.0 > 1).min().unwrap_or((usize::MAX, 0))
+    };
+    let corner = exec.reduce(0..n, BLOCK, (), &shortest, &Ord::min).1;
+    let wide = ENTRIES_FOR_THREADS * n / a.nonzeros().max(1);
+    let (mut head, mut lists) = (0, vec![Vec::new(); 2 * exec.threads]);
+    for start in std::iter::once(corner).chain(0..n) {
+        if head == n {
+            break;
         }
-        queue[tail] = start as u32;
-        tail += 1;
-        while head < tail {
-            let ahead = |steps: usize| queue[(head + steps).min(tail - 1)] as usize;
-            prefetch(offsets, ahead(24));
-            prefetch(columns, offsets[ahead(12)]);
-            prefetch(columns, offsets[ahead(12) + 1]);
-            for &j in a.row(queue[head] as usize).0 {
-                queue[tail] = j;
-                tail += usize::from(std::mem::replace(&mut seen[j as usize], 1) == 0);
+        search.admit(&[start as u32]);
+        while head < search.tail {
+            let level = head..search.tail;
+            head = level.end;
+            if exec.threads == 1 || level.len() <= wide {
+                for k in level {
+                    prefetch_rows(a, &search.queue[k..search.tail]);
+                    search.admit(a.row(search.queue[k] as usize).0);
+                }
+                continue;
             }
-            head += 1;
+            // The threads take the cache misses, and leave a short list that gives the same order.
+            let pieces = search.queue[level.clone()].chunks(level.len().div_ceil(lists.len()));
+            let list = |(rows, list)| unseen_neighbours(a, rows, &search.seen, list);
+            for unseen in exec.map(pieces.zip(&mut lists).collect(), list) {
+                search.admit(unseen?);
+            }
         }
     }
-    queue.truncate(n);
-    let mut new_of_old = memory::collect(0..a.width() as u32)?;
-    queue.iter().enumerate().for_each(|(new, &old)| new_of_old[old as usize] = new as u32);
-    Ok(Order { old_of_new: queue, new_of_old })
+    let mut old_of_new = search.queue;
+    old_of_new.truncate(n);
+    let mut new_of_old = memory::zeroed(a.width())?;
+    (n..a.width()).for_each(|j| new_of_old[j] = j as u32);
+    (0..).zip(&old_of_new).for_each(|(new, &old)| new_of_old[old as usize] = new);
+    Ok(Order { old_of_new, new_of_old })
+}
+
+struct Search {
+    seen: Vec<u8>,
+    queue: Vec<u32>,
+    tail: usize,
+}
+
+impl Search {
+    /// Queues those of these rows that have not been seen.
+    #[inline(always)]
+    fn admit(&mut self, rows: &[u32]) {
+        let (seen, queue, mut tail) = (&mut self.seen[..], &mut self.queue[..], self.tail);
+        for &j in rows {
+            queue[tail] = j;
+            tail += usize::from(std::mem::replace(&mut seen[j as usize], 1) == 0);
+        }
+        self.tail = tail;
+    }
+}
+
+/// Asks for the rows that come a little after the first of these.
+#[inline(always)]
+fn prefetch_rows(a: &Csr, rows: &[u32]) {
+    let ahead = |steps: usize| rows[steps.min(rows.len() - 1)] as usize;
+    prefetch(a.offsets(), ahead(24));
+    prefetch(a.columns(), a.span(ahead(12)).start);
+    prefetch(a.columns(), a.span(ahead(12)).end);
+}
+
+/// The neighbours of some rows that have not been seen, in order and with repeats, kept in `list`.
+fn unseen_neighbours<'l>(
+    a: &Csr,
+    rows: &[u32],
+    seen: &[u8],
+    list: &'l mut Vec<u32>,
+) -> Result<&'l [u32], OutOfMemory> {
+    let mut len = 0;
+    for (k, &i) in rows.iter().enumerate() {
+        prefetch_rows(a, &rows[k..]);
+        let columns = a.row(i as usize).0;
+        if list.len() < len + columns.len() {
+            memory::reserve(list, len + columns.len())?;
+            list.resize(list.capacity(), 0);
+        }
+        for &j in columns {
+            list[len] = j;
+            len += usize::from(seen[j as usize] == 0);
+        }
+    }
+    Ok(&list[..len])
 }
 
 impl Order {

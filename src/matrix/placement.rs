@@ -60,7 +60,7 @@ impl<C: Team> Placement<C> {
                 inverted(memory::collect(order.old_of_new.iter().copied())?, a.local.width())?
             }
             None if a.team().any(moved_from.is_some() || ordering::is_scattered(&a.local))? => {
-                Arc::new(ordering::breadth_first(&a.local)?)
+                Arc::new(ordering::breadth_first(exec, &a.local)?)
             }
             _ => return Ok((a, placement)),
         };

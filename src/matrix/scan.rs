@@ -1,7 +1,11 @@
 //! One parallel pass that learns all that can be learnt from each row on its own.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use crate::error::Error;
-use crate::kernel::{BLOCK, Csr, Exec, OutOfMemory, memory};
+use crate::kernel::abreast::{Abreast, Step, store};
+use crate::kernel::{BLOCK, Csr, Exec, LANES, OutOfMemory, Simd, lanes, memory};
 use crate::team::Team;
 use crate::team::rows::Rows;
 
@@ -163,11 +167,21 @@ pub(crate) fn survey<C: Team>(exec: Exec, a: &Rows<C>) -> Result<Scan, Error> {
 fn scan(exec: Exec, a: &Csr) -> Result<Scan, OutOfMemory> {
     let mut diagonal = memory::zeroed(a.height())?;
     let mut kinds = memory::zeroed(a.height())?;
-    let block = |rows: std::ops::Range<usize>, (diagonal, kinds): (&mut [f64], &mut [u8])| {
+    let block = |rows: Range<usize>, (diagonal, kinds): (&mut [f64], &mut [u8])| {
         let mut facts = Facts { rows: rows.len(), ..Facts::EMPTY };
-        for ((i, diagonal), kind) in rows.zip(diagonal).zip(kinds) {
-            (*diagonal, *kind) = scan_row(i, a.row(i), &mut facts);
-        }
+        exec.simd.run(
+            #[inline(always)]
+            || {
+                let slices = diagonal.chunks_mut(LANES).zip(kinds.chunks_mut(LANES));
+                for (first, (diagonal, kinds)) in rows.step_by(LANES).zip(slices) {
+                    let sums = RowSums::of(exec.simd, a, first..first + kinds.len(), &mut facts);
+                    store(diagonal, sums.diagonal);
+                    for (lane, kind) in (0..LANES).zip(kinds) {
+                        *kind = sums.classify(lane, &mut facts);
+                    }
+                }
+            },
+        );
         facts
     };
     let out = (&mut diagonal[..], &mut kinds[..]);
@@ -175,45 +189,77 @@ fn scan(exec: Exec, a: &Csr) -> Result<Scan, OutOfMemory> {
     Ok(Scan { diagonal, kinds, facts })
 }
 
-#[inline(always)]
-fn scan_row(i: usize, (columns, values): (&[u32], &[f64]), facts: &mut Facts) -> (f64, u8) {
-    let i = i as u64;
-    let (mut diagonal, mut sum, mut size, mut next) = (0_u64, 0.0, 0.0, 0);
-    for (&j, &value) in columns.iter().zip(values) {
-        let j = u64::from(j);
-        facts.sorted &= j >= next;
-        next = j + 1;
-        // Masks stand for branches, which the place of the diagonal would make unpredictable.
-        let on_diagonal = u64::from(j == i).wrapping_neg();
-        diagonal |= value.to_bits() & on_diagonal;
-        let off = value.to_bits() & !on_diagonal;
-        sum += f64::from_bits(off);
-        size += f64::from_bits(off).abs();
+/// For a row in each lane: its diagonal, and the sum of the rest with and without signs.
+struct RowSums {
+    diagonal: [f64; LANES],
+    sum: [f64; LANES],
+    size: [f64; LANES],
+}
 
-        let (place, upper) = place_hash(i, j);
-        facts.pattern = facts.pattern.wrapping_add(place ^ (upper & place.rotate_left(23)));
-        facts.asymmetry = facts.asymmetry.wrapping_add(skew_hash(place, upper, off));
+impl RowSums {
+    /// Also tells `facts` of the order and the hashes of the entries.
+    #[inline(always)]
+    fn of(simd: Simd, a: &Csr, rows: Range<usize>, facts: &mut Facts) -> Self {
+        const BLANK: u32 = u32::MAX;
+        let own: [u64; LANES] = lanes(|l| (rows.start + l) as u64);
+        let (mut diagonal, mut sum, mut size) = ([0_u64; LANES], [0.0; LANES], [0.0; LANES]);
+        let (mut next, mut disorder) = ([0_u32; LANES], [0_u32; LANES]);
+        let (mut pattern, mut asymmetry) = ([0_u64; LANES], [0_u64; LANES]);
+        Abreast::new(a, rows).walk(
+            simd,
+            [BLANK; LANES],
+            #[inline(always)]
+            |Step { columns, values, .. }| {
+                disorder = lanes(|l| disorder[l] | next[l].saturating_sub(columns[l]));
+                next = lanes(|l| columns[l].wrapping_add(1));
+                let j: [u64; LANES] = lanes(|l| columns[l].into());
+                let off: [u64; LANES] =
+                    lanes(|l| select_unpredictable(j[l] == own[l], 0, values[l].to_bits()));
+                diagonal = lanes(|l| diagonal[l] | (values[l].to_bits() ^ off[l]));
+                sum = lanes(|l| sum[l] + f64::from_bits(off[l]));
+                size = lanes(|l| size[l] + f64::from_bits(off[l]).abs());
+                let place: [u64; LANES] = lanes(|l| place_hash(own[l], j[l]).0);
+                let upper: [u64; LANES] = lanes(|l| place_hash(own[l], j[l]).1);
+                asymmetry =
+                    lanes(|l| asymmetry[l].wrapping_add(skew_hash(place[l], upper[l], off[l])));
+                pattern = lanes(|l| {
+                    let hash = place[l] ^ (upper[l] & place[l].rotate_left(23));
+                    pattern[l].wrapping_add(select_unpredictable(j[l] == BLANK.into(), 0, hash))
+                });
+            },
+        );
+        // Hidden from the compiler, which would otherwise keep the sums above in narrow registers.
+        let (disorder, pattern, asymmetry) = std::hint::black_box((disorder, pattern, asymmetry));
+        facts.sorted &= disorder.into_iter().fold(0, u32::max) == 0;
+        facts.pattern = pattern.into_iter().fold(facts.pattern, u64::wrapping_add);
+        facts.asymmetry = asymmetry.into_iter().fold(facts.asymmetry, u64::wrapping_add);
+        Self { diagonal: diagonal.map(f64::from_bits), sum, size }
     }
-    let diagonal = f64::from_bits(diagonal);
-    facts.finite &= (size + diagonal).is_finite();
-    if size == 0.0 {
-        facts.lone_rows += 1;
-        return (diagonal, kind::LONE);
+
+    /// The kind of a row, which is added to `facts`.
+    #[inline(always)]
+    fn classify(&self, lane: usize, facts: &mut Facts) -> u8 {
+        let (diagonal, sum, size) = (self.diagonal[lane], self.sum[lane], self.size[lane]);
+        facts.finite &= (size + diagonal).is_finite();
+        if size == 0.0 {
+            facts.lone_rows += 1;
+            return kind::LONE;
+        }
+        let inverse = diagonal.recip();
+        let (radius, signed) = (size * inverse.abs(), sum * inverse);
+        facts.least_diagonal = facts.least_diagonal.min(diagonal);
+        facts.greatest_diagonal = facts.greatest_diagonal.max(diagonal);
+        facts.radius = facts.radius.max(radius);
+        facts.coupling += radius;
+        facts.signed_coupling += signed;
+        facts.overweight -= (1.0 + signed).min(0.0);
+        let dominant = radius * DOMINANCE <= 1.0;
+        let balanced = (1.0 + signed).abs() <= BALANCE * (1.0 + radius);
+        facts.dominant_rows += usize::from(dominant);
+        facts.balanced_rows += usize::from(balanced);
+        let kind = if balanced { kind::BALANCED } else { kind::ORDINARY };
+        if dominant { kind::DOMINANT } else { kind }
     }
-    let inverse = diagonal.recip();
-    let (radius, signed) = (size * inverse.abs(), sum * inverse);
-    facts.least_diagonal = facts.least_diagonal.min(diagonal);
-    facts.greatest_diagonal = facts.greatest_diagonal.max(diagonal);
-    facts.radius = facts.radius.max(radius);
-    facts.coupling += radius;
-    facts.signed_coupling += signed;
-    facts.overweight -= (1.0 + signed).min(0.0);
-    let dominant = radius * DOMINANCE <= 1.0;
-    let balanced = (1.0 + signed).abs() <= BALANCE * (1.0 + radius);
-    facts.dominant_rows += usize::from(dominant);
-    facts.balanced_rows += usize::from(balanced);
-    let kind = if balanced { kind::BALANCED } else { kind::ORDINARY };
-    (diagonal, if dominant { kind::DOMINANT } else { kind })
 }
 
 /// A hash that (i, j) shares with (j, i), and a mask of ones above the diagonal.
@@ -225,22 +271,17 @@ fn place_hash(i: u64, j: u64) -> (u64, u64) {
 /// What an entry with these bits adds to [`Facts::asymmetry`]; its mirror image takes it away.
 #[inline(always)]
 fn skew_hash(place: u64, upper: u64, bits: u64) -> u64 {
-    (mix(place, bits) ^ upper).wrapping_sub(upper)
+    (select_unpredictable(bits == 0, 0, scramble(place ^ bits)) ^ upper).wrapping_sub(upper)
 }
 
-/// Hashes are added up, so they must be far from linear in the key. One product is nearly linear,
-/// and so is followed by a product of two factors that both depend on the key.
+/// Hashes are added up, so they must be far from linear in the key. This is the finaliser of
+/// SplitMix64, whose products stay within 64 bits and so fit vector registers.
 #[inline(always)]
 fn scramble(key: u64) -> u64 {
-    let once = mix(key ^ 0x243f_6a88_85a3_08d3, 0x9e37_79b9_7f4a_7c15);
-    mix(once, once.rotate_left(32) ^ 0xa409_3822_299f_31d0)
-}
-
-/// The two halves of a 128-bit product, folded. Zero if either factor is.
-#[inline(always)]
-fn mix(a: u64, b: u64) -> u64 {
-    let product = u128::from(a) * u128::from(b);
-    (product >> 64) as u64 ^ product as u64
+    let key = key ^ 0x243f_6a88_85a3_08d3;
+    let once = (key ^ key >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let twice = (once ^ once >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    twice ^ twice >> 31
 }
 
 /// Among all patterns of one or two entries off the diagonal of a 28 × 28 matrix, no two have the
@@ -251,9 +292,8 @@ fn small_patterns_do_not_collide() {
     let places = (0..28).flat_map(|i| (0..28).map(move |j| (i, j))).filter(|(i, j)| i != j);
     for value in [1.0, 2.0, -0.1] {
         let of_entry = |(i, j): (usize, u32)| {
-            let mut facts = Facts::EMPTY;
-            scan_row(i, (&[j], &[value]), &mut facts);
-            facts
+            let offsets: Vec<_> = (0..=28).map(|row| usize::from(row > i)).collect();
+            scan(Exec::serial(), &Csr::new(28, offsets, vec![j], vec![value])).unwrap().facts
         };
         let single: Vec<_> = places.clone().map(|(i, j)| of_entry((i, j as u32))).collect();
         let pairs = (0..single.len()).flat_map(|k| {

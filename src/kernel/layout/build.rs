@@ -3,8 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::diagonals::{Diagonals, are_equal, converted};
 use super::{LANES, Lanes, LongRow, Part, Pattern, Run, Slice, TILE, Tile};
+use crate::kernel::abreast::Abreast;
 use crate::kernel::memory::{self, OutOfMemory};
+use crate::kernel::simd::lanes;
 use crate::kernel::{Csr, Real, Simd};
 
 /// The most diagonals that a slice of runs may have.
@@ -23,6 +26,7 @@ pub(super) fn part<S: Real, T: Real>(
     let entries = a.offsets()[rows.end] - a.offsets()[rows.start];
     let room = entries / LANES * 5 / 4 + 4 * tiles;
     let mut builder = Builder {
+        simd,
         a,
         scale,
         pattern: Pattern {
@@ -34,12 +38,13 @@ pub(super) fn part<S: Real, T: Real>(
             ..Pattern::default()
         },
         values: memory::with_capacity(room)?,
-        diagonals: Vec::new(),
+        diagonals: Diagonals::default(),
+        staged_offsets: Vec::new(),
         staged: Vec::new(),
         staged_ends: Vec::new(),
         remembered: [(0, 0); REMEMBERED],
     };
-    simd.for_gathers().run(
+    simd.run(
         #[inline(always)]
         || {
             for start in rows.clone().step_by(TILE) {
@@ -62,14 +67,16 @@ pub(super) fn part<S: Real, T: Real>(
 }
 
 struct Builder<'a, S: Real, T> {
+    simd: Simd,
     a: &'a Csr<'a, S>,
     scale: f64,
     pattern: Pattern,
     values: Vec<Lanes<T>>,
-    /// The sorted offsets of the last slice, which are the first guess for the next.
-    diagonals: Vec<i32>,
+    /// Those of an earlier slice, which are the first guess for the next.
+    diagonals: Diagonals,
     /// The runs of the tile in hand, and where each slice's end.
-    staged: Vec<(i32, [S; LANES])>,
+    staged_offsets: Vec<i32>,
+    staged: Vec<[S; LANES]>,
     staged_ends: Vec<usize>,
     /// Hash and index of values stored lately.
     remembered: [(u32, u32); REMEMBERED],
@@ -82,25 +89,29 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         if rows.len() < TILE || self.a.width().max(self.a.height()) > i32::MAX as usize {
             return false;
         }
-        self.staged.clear();
+        self.staged_offsets.clear();
         self.staged_ends.clear();
         for first in rows.step_by(LANES) {
-            let start = self.staged.len();
-            if !self.fill_diagonals(first) {
-                self.staged.truncate(start);
-                if !(self.find_diagonals(first) && self.fill_diagonals(first)) {
+            let (start, most) = (self.staged_offsets.len(), self.most_runs(first));
+            let mut is_guess = true;
+            while !self.stage_slice(first) {
+                self.diagonals.0.clear();
+                let include = |row| self.diagonals.include(self.a, row, most);
+                if !(std::mem::take(&mut is_guess) && (first..first + LANES).all(include)) {
+                    self.diagonals.0.clear();
                     return false;
                 }
             }
-            let runs = &self.staged[start..];
-            let width = self.a.width() as i64;
-            let inside = |&(offset, _): &(i32, _)| {
-                (0..=width - LANES as i64).contains(&(first as i64 + i64::from(offset)))
-            };
-            if runs.len() > self.most_runs(first) || !runs.iter().all(inside) {
+            let offsets = &self.staged_offsets[start..];
+            let last_column = self.a.width() as i64 - LANES as i64;
+            let inside =
+                |&offset: &i32| (0..=last_column).contains(&(first as i64 + i64::from(offset)));
+            if offsets.len() > most
+                || !offsets.first().into_iter().chain(offsets.last()).all(inside)
+            {
                 return false;
             }
-            self.staged_ends.push(self.staged.len());
+            self.staged_ends.push(self.staged_offsets.len());
         }
         true
     }
@@ -112,62 +123,24 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         (3 * (offsets[first + LANES] - offsets[first])).div_ceil(LANES).min(MOST_RUNS)
     }
 
-    /// Stages a slice on the known diagonals, if its rows are sorted and lie on them.
+    /// Stages a slice on those of the known diagonals that it uses, if it lies on them.
     #[inline(always)]
-    fn fill_diagonals(&mut self, first: usize) -> bool {
-        let (start, diagonals) = (self.staged.len(), &self.diagonals[..]);
-        self.staged.extend(diagonals.iter().map(|&offset| (offset, [S::ZERO; LANES])));
-        let runs = &mut self.staged[start..];
-        let mut used = 0_u128;
-        for lane in 0..LANES {
-            let (row, (columns, values)) = ((first + lane) as u32, self.a.row(first + lane));
-            if columns.len() == runs.len() {
-                let mut differs = 0;
-                for ((run, &column), &value) in runs.iter_mut().zip(columns).zip(values) {
-                    differs |= column.wrapping_sub(row) as i32 ^ run.0;
-                    run.1[lane] = value;
-                }
-                if differs != 0 {
-                    return false;
-                }
-                used = u128::MAX;
-                continue;
-            }
-            let mut k = 0;
-            for (&column, &value) in columns.iter().zip(values) {
-                let offset = column.wrapping_sub(row) as i32;
-                while k < runs.len() && runs[k].0 < offset {
-                    k += 1;
-                }
-                if k == runs.len() || runs[k].0 != offset {
-                    return false;
-                }
-                runs[k].1[lane] = value;
-                used |= 1 << k;
-            }
+    fn stage_slice(&mut self, first: usize) -> bool {
+        let (start, count) = (self.staged_offsets.len(), self.diagonals.0.len());
+        if self.staged.len() < start + count {
+            self.staged.resize(start + count, [S::ZERO; LANES]);
         }
-        if used != u128::MAX {
-            for k in (0..diagonals.len()).rev().filter(|k| used >> k & 1 == 0) {
-                self.staged.remove(start + k);
-            }
+        let staged = &mut self.staged[start..][..count];
+        if !self.diagonals.spread(self.simd, self.a, first..first + LANES, staged) {
+            return false;
         }
-        true
-    }
-
-    /// Collects the diagonals of a slice, unless they are too many.
-    fn find_diagonals(&mut self, first: usize) -> bool {
-        let most = self.most_runs(first);
-        self.diagonals.clear();
-        for row in first..first + LANES {
-            for &column in self.a.row(row).0 {
-                let offset = column.wrapping_sub(row as u32) as i32;
-                if let Err(place) = self.diagonals.binary_search(&offset) {
-                    if self.diagonals.len() == most {
-                        self.diagonals.clear();
-                        return false;
-                    }
-                    self.diagonals.insert(place, offset);
+        for (k, &offset) in self.diagonals.0.iter().enumerate() {
+            if staged[k][0] != S::ZERO || !are_equal(&staged[k], &[S::ZERO; LANES]) {
+                let place = self.staged_offsets.len() - start;
+                if place < k {
+                    staged[place] = staged[k];
                 }
+                self.staged_offsets.push(offset);
             }
         }
         true
@@ -175,15 +148,21 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
 
     #[inline(always)]
     fn push_runs(&mut self) -> Result<(), OutOfMemory> {
-        memory::reserve(&mut self.pattern.runs, self.staged.len())?;
-        memory::reserve(&mut self.values, self.staged.len())?;
+        memory::reserve(&mut self.pattern.runs, self.staged_offsets.len())?;
+        memory::reserve(&mut self.values, self.staged_offsets.len())?;
         let (mut start, mut previous) = (0, 0..0);
         for slice in 0..TILE / LANES {
             let (end, first) = (self.staged_ends[slice], self.pattern.runs.len());
             for k in start..end {
-                let (offset, values) = self.staged[k];
-                let values = self.store_once(self.converted(values));
-                self.pattern.runs.push(Run { offset, values });
+                // The slice before is the likeliest to have had these values.
+                let before = self.pattern.runs[previous.clone()].get(k - start);
+                let values = match before {
+                    Some(run) if are_equal(&self.staged[k], &self.staged[k - previous.len()]) => {
+                        run.values
+                    }
+                    _ => self.store_once(Lanes(converted(self.staged[k], self.scale))),
+                };
+                self.pattern.runs.push(Run { offset: self.staged_offsets[k], values });
             }
             let runs = &mut self.pattern.runs;
             if runs[previous.clone()] == runs[first..] {
@@ -199,15 +178,6 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn converted(&self, values: [S; LANES]) -> Lanes<T> {
-        let mut lanes = [T::ZERO; LANES];
-        for lane in 0..LANES {
-            lanes[lane] = T::from_f64(self.scale * values[lane].to_f64());
-        }
-        Lanes(lanes)
-    }
-
     /// The index of these values, which are stored unless an equal set is remembered.
     #[inline(always)]
     fn store_once(&mut self, lanes: Lanes<T>) -> u32 {
@@ -217,8 +187,7 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         }
         let hash = ((mixed ^ mixed >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
         let slot = &mut self.remembered[(hash >> 16) as usize % REMEMBERED];
-        let equal =
-            |known: &Lanes<T>| (0..LANES).fold(true, |all, k| all & (known.0[k] == lanes.0[k]));
+        let equal = |known: &Lanes<T>| are_equal(&known.0, &lanes.0);
         if slot.0 != hash || !self.values.get(slot.1 as usize).is_some_and(equal) {
             *slot = (hash, self.values.len() as u32);
             self.values.push(lanes);
@@ -231,63 +200,64 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         let offsets = &self.a.offsets()[rows.start..=rows.end];
         let long = 64.max(4 * (offsets[rows.len()] - offsets[0]) / TILE);
         let first_long = self.pattern.long_rows.len() as u32;
-        let mut lengths = [0; TILE];
-        for (place, ends) in offsets.windows(2).enumerate() {
-            if ends[1] - ends[0] > long {
+        let (mut starts, mut lengths) = ([offsets[0]; TILE], [0; TILE]);
+        starts[..rows.len()].copy_from_slice(&offsets[..rows.len()]);
+        for (len, (start, end)) in lengths.iter_mut().zip(offsets.iter().zip(&offsets[1..])) {
+            *len = (end - start) as u32;
+        }
+        if lengths.into_iter().fold(0, u32::max) as usize > long {
+            for (place, len) in lengths.iter_mut().enumerate().filter(|row| *row.1 as usize > long)
+            {
                 self.push_long_row(rows.start, place)?;
-            } else {
-                lengths[place] = ends[1] - ends[0];
+                *len = 0;
             }
         }
-        let places = sort_by_length(&lengths);
-        for slice in places.as_chunks::<LANES>().0 {
-            let start = slice.map(|place| offsets[usize::from(place).min(rows.len())]);
-            self.push_gather(start, slice.map(|place| lengths[usize::from(place)]))?;
-        }
         let long_rows = first_long..self.pattern.long_rows.len() as u32;
-        self.pattern.tiles.push(Tile { order: Some(self.pattern.places.len() as u32), long_rows });
-        self.pattern.places.push(places);
+        // Putting a sorted row in its place costs about as much as an entry of padding.
+        let longest =
+            |slice: &[u32; LANES]| slice.iter().fold(0, |top, &len| len.max(top)) as usize;
+        let padded = LANES * lengths.as_chunks().0.iter().map(longest).sum::<usize>();
+        let mut order = None;
+        if !long_rows.is_empty() || padded > offsets[rows.len()] - offsets[0] + TILE {
+            let places = sort_by_length(&lengths);
+            let unsorted = (starts, lengths);
+            for (k, &place) in places.iter().enumerate() {
+                (starts[k], lengths[k]) =
+                    (unsorted.0[usize::from(place)], unsorted.1[usize::from(place)]);
+            }
+            order = Some(self.pattern.places.len() as u32);
+            self.pattern.places.push(places);
+        }
+        let mut upcoming = offsets[rows.len()];
+        for (&starts, &lengths) in starts.as_chunks().0.iter().zip(lengths.as_chunks().0) {
+            self.push_gather(Abreast { a: self.a, starts, lengths, upcoming })?;
+            upcoming += lengths.into_iter().map(|len| len as usize).sum::<usize>();
+        }
+        self.pattern.tiles.push(Tile { order, long_rows });
         Ok(())
     }
 
-    /// Stores the slice whose rows have these first entries and lengths.
     #[inline(always)]
-    fn push_gather(
-        &mut self,
-        start: [usize; LANES],
-        len: [usize; LANES],
-    ) -> Result<(), OutOfMemory> {
-        let count = len.into_iter().fold(0, usize::max);
-        let (from_columns, from_values) = (self.a.columns(), self.a.values());
+    fn push_gather(&mut self, rows: Abreast<S>) -> Result<(), OutOfMemory> {
+        let count = rows.longest();
         let (columns, values) = (self.pattern.wide.len(), self.values.len() as u32);
         memory::reserve(&mut self.pattern.wide, count)?;
         memory::reserve(&mut self.values, count)?;
-        // A row is padded with zeros at its last column, and an empty one at another row's.
-        let spare = (0..LANES).find(|&lane| len[lane] > 0).map_or(0, |lane| start[lane]);
-        let last: [usize; LANES] =
-            std::array::from_fn(
-                |lane| if len[lane] > 0 { start[lane] + len[lane] - 1 } else { spare },
-            );
-        assert!(count == 0 || last.iter().all(|&entry| entry < from_columns.len()));
+        // Short rows are padded with zeros at a column that the slice reads anyway.
+        let used = (0..LANES).rfind(|&lane| rows.lengths[lane] > 0);
+        let blank = used.map_or(0, |lane| self.a.columns()[rows.starts[lane]]);
         let (mut low, mut high) = ([u32::MAX; LANES], [0; LANES]);
-        for k in 0..count {
-            let (mut column, mut value) = ([0; LANES], [S::ZERO; LANES]);
-            for lane in 0..LANES {
-                let entry = (start[lane] + k).min(last[lane]);
-                // SAFETY: `entry` is at most `last`, checked above; both arrays have one length.
-                unsafe {
-                    column[lane] = *from_columns.get_unchecked(entry);
-                    value[lane] = *from_values.get_unchecked(entry);
-                }
-            }
-            for lane in 0..LANES {
-                value[lane] = if k < len[lane] { value[lane] } else { S::ZERO };
-                low[lane] = low[lane].min(column[lane]);
-                high[lane] = high[lane].max(column[lane]);
-            }
-            self.pattern.wide.push(column);
-            self.values.push(self.converted(value));
-        }
+        rows.walk(
+            self.simd,
+            [blank; LANES],
+            #[inline(always)]
+            |step| {
+                low = lanes(|l| low[l].min(step.columns[l]));
+                high = lanes(|l| high[l].max(step.columns[l]));
+                self.pattern.wide.push(step.columns);
+                self.values.push(Lanes(converted(step.values, self.scale)));
+            },
+        );
         let high = high.into_iter().fold(0, u32::max);
         let base = low.into_iter().fold(high, u32::min);
         assert!(count == 0 || (high as usize) < self.a.width(), "a column is out of range");
@@ -296,9 +266,10 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         if high - base <= u16::MAX.into() {
             slices.push(Slice::Narrow { base, columns: narrow.len() as u32, values, count });
             memory::reserve(narrow, count as usize)?;
-            for column in wide.drain(columns..) {
-                narrow.push(std::array::from_fn(|lane| (column[lane] - base) as u16));
+            for column in &wide[columns..] {
+                narrow.push(lanes(|l| (column[l] - base) as u16));
             }
+            wide.truncate(columns);
         } else {
             slices.push(Slice::Wide { columns: columns as u32, values, count });
         }
@@ -320,7 +291,7 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         for (columns, values) in columns.chunks(LANES).zip(values.chunks(LANES)) {
             self.pattern.wide.push(std::array::from_fn(|k| *columns.get(k).unwrap_or(&columns[0])));
             let padded = std::array::from_fn(|k| *values.get(k).unwrap_or(&S::ZERO));
-            self.values.push(self.converted(padded));
+            self.values.push(Lanes(converted(padded, self.scale)));
         }
         Ok(())
     }
@@ -328,15 +299,15 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
 
 /// The places of a tile's rows in order of length, by a stable counting sort.
 #[inline(always)]
-fn sort_by_length(lengths: &[usize; TILE]) -> [u8; TILE] {
+fn sort_by_length(lengths: &[u32; TILE]) -> [u8; TILE] {
     let longest = lengths.iter().fold(0, |top, &len| len.max(top));
     let shift = (longest / 64 + 1).next_power_of_two().trailing_zeros();
     let mut next = [0_u16; 64];
-    lengths.iter().for_each(|len| next[(len >> shift) % 64] += 1);
+    lengths.iter().for_each(|len| next[(len >> shift) as usize % 64] += 1);
     next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
     let mut places = [0; TILE];
     for (place, len) in lengths.iter().enumerate() {
-        let slot = &mut next[(len >> shift) % 64];
+        let slot = &mut next[(len >> shift) as usize % 64];
         places[usize::from(*slot) % TILE] = place as u8;
         *slot += 1;
     }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::product::prefetch_ahead;
-use super::{LANES, Layout, Part, Slice, TILE};
+use super::{LANES, Layout, Part, Slice, Storage, TILE};
 use crate::kernel::exec::{Split, Total};
 use crate::kernel::{Exec, Real, Simd};
 
@@ -33,10 +33,7 @@ impl<T: Real> Layout<T> {
             let mut total = None::<S>;
             for start in rows.clone().step_by(self.tile_rows()) {
                 let len = self.tile_rows().min(rows.end - start);
-                match &self.blocks {
-                    Some(a) => a.multiply_interleaved(exec.simd, start, x, &mut tile.0[..len]),
-                    None => self.multiply_tile_interleaved(exec.simd, start / TILE, x, &mut tile),
-                }
+                self.multiply_tile_interleaved(exec.simd, start..start + len, x, &mut tile);
                 let (share, rest) = out.split(len);
                 out = rest;
                 let sum = exec.simd.run(
@@ -54,12 +51,24 @@ impl<T: Real> Layout<T> {
     fn multiply_tile_interleaved<const W: usize>(
         &self,
         simd: Simd,
-        tile: usize,
+        rows: Range<usize>,
         x: &[[T; W]],
         out: &mut TileResult<T, W>,
     ) {
         assert!(x.len() >= self.width, "x is shorter than the matrix is wide");
-        let (part, local) = (&self.parts[tile / self.tiles_per_part], tile % self.tiles_per_part);
+        let tile = rows.start / TILE;
+        let (part, local) = match &self.storage {
+            Storage::Blocks(a) => {
+                return a.multiply_interleaved(simd, rows.start, x, &mut out.0[..rows.len()]);
+            }
+            Storage::Tiles { per_part, parts } => (&parts[tile / per_part], tile % per_part),
+            Storage::Bands(bands) => {
+                return simd.run(
+                    #[inline(always)]
+                    || bands.multiply_tile(tile, x, &mut out.0),
+                );
+            }
+        };
         simd.run(
             #[inline(always)]
             // SAFETY: x covers the width, and `local` is the tile that starts at this row.

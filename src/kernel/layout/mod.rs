@@ -8,8 +8,12 @@
 //!   constant stencil takes half a byte an entry.
 //! - **Gathers** otherwise. Rows are sorted by length within the tile, so that little is padded,
 //!   and columns are 16-bit distances from a base where they fit. Very long rows stand apart.
+//!
+//! A symmetric matrix on a few diagonals with varying values is stored whole as [`Bands`] instead.
 
+mod bands;
 mod build;
+mod diagonals;
 mod interleaved;
 mod product;
 #[cfg(test)]
@@ -17,11 +21,12 @@ mod tests;
 
 use std::sync::Arc;
 
+use self::bands::Bands;
 use super::block::{Blocks, Frame};
 use super::exec::{Split, Total};
 use super::memory::{self, OutOfMemory};
 use super::simd::LANES;
-use super::{Csr, Exec, Real, vector};
+use super::{Csr, Exec, Real, Simd, vector};
 
 /// Rows in a tile; a place in one fits a `u8`.
 pub(crate) const TILE: usize = 256;
@@ -69,7 +74,7 @@ struct LongRow {
 
 #[derive(Clone, Debug)]
 struct Tile {
-    /// For gathers: which of `places` says where the tile's sorted rows belong.
+    /// Which of `places` says where the rows belong, if they are sorted by length.
     order: Option<u32>,
     long_rows: std::ops::Range<u32>,
 }
@@ -103,10 +108,18 @@ pub(crate) struct Layout<T = f64> {
     height: usize,
     width: usize,
     nonzeros: usize,
-    tiles_per_part: usize,
-    parts: Vec<Part<T>>,
-    /// A matrix of nodes is held here instead, and has no parts.
-    blocks: Option<Blocks<T>>,
+    storage: Storage<T>,
+}
+
+#[derive(Clone, Debug)]
+enum Storage<T> {
+    Tiles {
+        per_part: usize,
+        parts: Vec<Part<T>>,
+    },
+    Bands(Bands<T>),
+    /// A matrix of nodes.
+    Blocks(Blocks<T>),
 }
 
 impl<T: Real> Layout<T> {
@@ -116,45 +129,50 @@ impl<T: Real> Layout<T> {
 
     /// Lays out `scale`·A in this precision.
     pub fn scaled<S: Real>(exec: Exec, a: &Csr<S>, scale: f64) -> Result<Self, OutOfMemory> {
-        let shares = exec.shares(a.height(), TILE);
-        let tiles_per_part = shares[0].len().div_ceil(TILE).max(1);
-        let parts = exec.map(shares, |rows| build::part(exec.simd, a, rows, scale));
-        let parts = parts.into_iter().collect::<Result<_, _>>()?;
-        let (height, width, nonzeros) = (a.height(), a.width(), a.nonzeros());
-        Ok(Self { height, width, nonzeros, tiles_per_part, parts, blocks: None })
+        let storage = if let Some(bands) = Bands::new(exec, a, scale)? {
+            Storage::Bands(bands)
+        } else {
+            let shares = exec.shares(a.height(), TILE);
+            let per_part = shares[0].len().div_ceil(TILE).max(1);
+            let parts = exec.map(shares, |rows| build::part(exec.simd, a, rows, scale));
+            Storage::Tiles { per_part, parts: parts.into_iter().collect::<Result<_, _>>()? }
+        };
+        Ok(Self { height: a.height(), width: a.width(), nonzeros: a.nonzeros(), storage })
     }
 
     /// A block matrix as it is. Its tiles hold whole nodes.
     pub fn of_blocks(a: Blocks<T>) -> Self {
         let Frame { height, width, block_height, block_width } = a.frame();
         let (height, width, nonzeros) = (height * block_height, width * block_width, a.nonzeros());
-        Self { height, width, nonzeros, tiles_per_part: 1, parts: Vec::new(), blocks: Some(a) }
+        Self { height, width, nonzeros, storage: Storage::Blocks(a) }
     }
 
     /// Rows in a tile. One of blocks leaves room for the spare lanes of its last node.
     #[inline(always)]
     fn tile_rows(&self) -> usize {
-        let size = self.blocks.as_ref().map(|a| a.frame().block_height);
-        size.map_or(TILE, |size| (TILE - LANES) / size * size)
+        let Storage::Blocks(a) = &self.storage else { return TILE };
+        let size = a.frame().block_height;
+        (TILE - LANES) / size * size
     }
 
     /// `scale`·A in another precision, sharing the pattern.
     pub fn convert<U: Real>(&self, exec: Exec, scale: f64) -> Result<Layout<U>, OutOfMemory> {
-        let parts = exec.map(self.parts.iter().collect(), |part: &Part<T>| {
-            let convert =
-                |lanes: &Lanes<T>| Lanes(lanes.0.map(|v| U::from_f64(scale * v.to_f64())));
-            let values = memory::collect(part.values.iter().map(convert))?;
-            Ok(Part { pattern: part.pattern.clone(), values })
-        });
-        let Self { height, width, nonzeros, tiles_per_part, .. } = *self;
-        let parts = parts.into_iter().collect::<Result<_, _>>()?;
-        let blocks = self.blocks.as_ref().map(|a| a.convert(exec, scale)).transpose()?;
-        Ok(Layout { height, width, nonzeros, tiles_per_part, parts, blocks })
+        let storage = match &self.storage {
+            Storage::Bands(bands) => Storage::Bands(bands.convert(exec, scale)?),
+            Storage::Blocks(a) => Storage::Blocks(a.convert(exec, scale)?),
+            Storage::Tiles { per_part, parts } => {
+                let parts = exec.map(parts.iter().collect(), |part| part.convert(exec.simd, scale));
+                let parts = parts.into_iter().collect::<Result<_, _>>()?;
+                Storage::Tiles { per_part: *per_part, parts }
+            }
+        };
+        Ok(Layout { height: self.height, width: self.width, nonzeros: self.nonzeros, storage })
     }
 
     /// Frees the entries, leaving a matrix with no rows.
     pub fn clear(&mut self) {
-        (self.height, self.nonzeros, self.parts, self.blocks) = (0, 0, Vec::new(), None);
+        (self.height, self.nonzeros) = (0, 0);
+        self.storage = Storage::Tiles { per_part: 1, parts: Vec::new() };
     }
 
     pub fn height(&self) -> usize {
@@ -180,7 +198,11 @@ impl<T: Real> Layout<T> {
                 + size_of_val(&p.wide[..])
                 + size_of_val(&p.places[..])
         };
-        self.parts.iter().map(of_part).chain(self.blocks.iter().map(Blocks::bytes)).sum()
+        match &self.storage {
+            Storage::Tiles { parts, .. } => parts.iter().map(of_part).sum(),
+            Storage::Bands(bands) => bands.bytes(),
+            Storage::Blocks(a) => a.bytes(),
+        }
     }
 
     /// Forms Ax a tile at a time and hands each to `finish` while it is in L1, with the tile's rows
@@ -198,10 +220,7 @@ impl<T: Real> Layout<T> {
             let mut total = S::default();
             for start in rows.clone().step_by(self.tile_rows()) {
                 let len = self.tile_rows().min(rows.end - start);
-                let ax = match &self.blocks {
-                    Some(a) => a.multiply_rows(exec.simd, start..start + len, x, &mut tile.sorted),
-                    None => &self.multiply_tile(exec.simd, start / TILE, x, &mut tile)[..len],
-                };
+                let ax = self.multiply_tile(exec.simd, start..start + len, x, &mut tile);
                 let (share, rest) = out.split(len);
                 out = rest;
                 total = total.plus(exec.simd.run(
@@ -216,7 +235,7 @@ impl<T: Real> Layout<T> {
 
     /// Rows in one task: enough entries to outweigh handing it to another thread.
     fn block_rows(&self) -> usize {
-        const ENTRIES: usize = 32_768;
+        const ENTRIES: usize = 16_384;
         let per_tile = (self.nonzeros + self.height) / self.height.div_ceil(TILE).max(1);
         (ENTRIES / per_tile.max(1)).max(1) * self.tile_rows()
     }
@@ -272,25 +291,44 @@ impl<T: Real> Layout<T> {
 
     /// The matrix back in compressed rows, without its zeros.
     pub fn to_csr(&self, exec: Exec) -> Result<Csr<'static, T>, OutOfMemory> {
-        if let Some(a) = &self.blocks {
-            return a.to_csr(exec);
-        }
+        let unpack_tile: &(dyn Fn(usize, &mut [_]) + Sync) = match &self.storage {
+            Storage::Blocks(a) => return a.to_csr(exec),
+            Storage::Bands(bands) => &|tile, rows| bands.unpack_tile(tile, rows),
+            Storage::Tiles { per_part, parts } => &move |tile, rows| {
+                parts[tile / per_part].unpack_tile(tile % per_part, tile * TILE, rows)
+            },
+        };
         Csr::build(exec, (self.height, self.width), self.nonzeros, |rows, sink| {
             let mut entries = vec![Vec::new(); TILE];
             for i in rows.clone() {
                 if i == rows.start || i % TILE == 0 {
                     entries.iter_mut().for_each(Vec::clear);
-                    self.unpack_tile(i / TILE, &mut entries);
+                    unpack_tile(i / TILE, &mut entries);
                 }
                 sink.push_entries(&entries[i % TILE])?;
             }
             Ok(())
         })
     }
+}
 
-    fn unpack_tile(&self, tile: usize, rows: &mut [Vec<(u32, T)>]) {
-        let Part { pattern, values: lanes } = &self.parts[tile / self.tiles_per_part];
-        let local = tile % self.tiles_per_part;
+impl<T: Real> Part<T> {
+    fn convert<U: Real>(&self, simd: Simd, scale: f64) -> Result<Part<U>, OutOfMemory> {
+        let mut values = memory::with_capacity(self.values.len())?;
+        simd.run(
+            #[inline(always)]
+            || {
+                for lanes in &self.values {
+                    values.push(Lanes(diagonals::converted(lanes.0, scale)));
+                }
+            },
+        );
+        Ok(Part { pattern: self.pattern.clone(), values })
+    }
+
+    /// Appends the nonzero entries of this part's tile `local` to its rows.
+    fn unpack_tile(&self, local: usize, first_row: usize, rows: &mut [Vec<(u32, T)>]) {
+        let Self { pattern, values: lanes } = self;
         let Tile { order, long_rows } = pattern.tiles[local].clone();
         let mut put = |place: usize, column: u32, values: u32, lane: usize| {
             let value = lanes[values as usize].0[lane];
@@ -304,7 +342,7 @@ impl<T: Real> Layout<T> {
             match pattern.slices[(local * TILE + sorted) / LANES] {
                 Slice::Runs { first, count } => {
                     for run in &pattern.runs[first as usize..][..count as usize] {
-                        let row = (tile * TILE + place) as u32;
+                        let row = (first_row + place) as u32;
                         put(place, row.wrapping_add_signed(run.offset), run.values, lane);
                     }
                 }

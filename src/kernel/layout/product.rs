@@ -1,12 +1,14 @@
 //! The inner loops of a product.
 
-use super::{LANES, Lanes, Layout, Part, Run, Slice, TILE};
+use std::ops::Range;
+
+use super::{LANES, Lanes, Layout, Part, Run, Slice, Storage, TILE};
 use crate::kernel::{Real, Simd};
 
 /// Room for one tile of Ax.
 #[repr(C, align(64))]
 pub(super) struct TileResult<T> {
-    pub sorted: [T; TILE],
+    sorted: [T; TILE],
     placed: [T; TILE],
 }
 
@@ -22,19 +24,36 @@ impl<T: Real> Layout<T> {
     pub(super) fn multiply_tile<'a>(
         &self,
         simd: Simd,
-        tile: usize,
+        rows: Range<usize>,
         x: &[T],
         out: &'a mut TileResult<T>,
-    ) -> &'a [T; TILE] {
+    ) -> &'a [T] {
         assert!(x.len() >= self.width, "x is shorter than the matrix is wide");
-        let part = &self.parts[tile / self.tiles_per_part];
-        let local = tile % self.tiles_per_part;
-        let gathers = part.pattern.tiles[local].order.is_some();
-        (if gathers { simd.for_gathers() } else { simd }).run(
+        let tile = rows.start / TILE;
+        let (part, local) = match &self.storage {
+            Storage::Tiles { per_part, parts } => (&parts[tile / per_part], tile % per_part),
+            Storage::Blocks(a) => return a.multiply_rows(simd, rows, x, &mut out.sorted),
+            Storage::Bands(bands) => {
+                simd.run(
+                    #[inline(always)]
+                    || {
+                        bands.multiply_tile::<1>(
+                            tile,
+                            x.as_chunks().0,
+                            out.sorted.as_chunks_mut().0,
+                        )
+                    },
+                );
+                return &out.sorted[..rows.len()];
+            }
+        };
+        let has_runs = matches!(part.pattern.slices[local * (TILE / LANES)], Slice::Runs { .. });
+        let sums = (if has_runs { simd } else { simd.for_gathers() }).run(
             #[inline(always)]
             // SAFETY: x covers the width, and `local` is the tile that starts at this row.
             || unsafe { part.multiply_tile(local, tile * TILE, x, out) },
-        )
+        );
+        &sums[..rows.len()]
     }
 }
 

@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::kernel::random::Random;
-use crate::kernel::{Simd, Threads, Workers};
+use crate::kernel::{Simd, Threads, Triple, Workers};
 
 fn from_rows(width: usize, rows: &[BTreeMap<u32, f64>]) -> Csr<'static> {
     Csr::build(Exec::serial(), (rows.len(), width), 0, |range, sink| {
@@ -112,6 +112,95 @@ proptest! {
         };
         for back in Workers::new(Threads::Count(3)).run(usize::MAX, round_trips).unwrap() {
             prop_assert_eq!(back.into_parts().unwrap(), a.clone().into_parts().unwrap());
+        }
+    }
+}
+
+/// A symmetric stencil with varying values and some holes.
+fn varying_stencil(n: usize) -> Vec<BTreeMap<u32, f64>> {
+    let (mut random, mut rows) = (Random::new(n as u64), vec![BTreeMap::new(); n]);
+    for (i, offset) in (0..n).flat_map(|i| [0, 1, 37, 1100].map(|offset| (i, offset))) {
+        if i + offset < n && random.below(15) > 0 {
+            let value = random.signed();
+            rows[i].insert((i + offset) as u32, value);
+            rows[i + offset].insert(i as u32, value);
+        }
+    }
+    rows
+}
+
+fn check_all(a: &Csr) {
+    check::<f64>(a, f64::EPSILON);
+    check::<f32>(a, f32::EPSILON.into());
+    check_interleaved::<f64, 4>(a);
+    let layout = Layout::new(Exec::serial(), a).unwrap();
+    let unpacked = layout.convert::<f64>(Exec::serial(), 1.0).unwrap().to_csr(Exec::serial());
+    assert_eq!(unpacked.unwrap().into_parts().unwrap(), a.clone().into_parts().unwrap());
+}
+
+#[test]
+fn half_of_a_symmetric_stencil_is_stored() {
+    for n in [4096, 5003] {
+        let a = from_rows(n, &varying_stencil(n));
+        assert_eq!(Layout::new(Exec::serial(), &a).unwrap().bytes(), 4 * 8 * n);
+        check_all(&a);
+    }
+}
+
+#[test]
+fn one_entry_that_breaks_the_bands_is_kept() {
+    const N: usize = 5003;
+    // Below and above the diagonal, within a thread's rows and across, and off the diagonals.
+    for (i, j) in [(1, 0), (0, 1), (1800, 700), (700, 1800), (N - 1, N - 38), (2500, 2503)] {
+        let mut rows = varying_stencil(N);
+        rows[i].insert(j as u32, 7.0);
+        check_all(&from_rows(N, &rows));
+    }
+}
+
+#[test]
+fn the_triple_product_matches_a_plain_one() {
+    let plain = |left: &[BTreeMap<u32, f64>], right: &Csr| -> Vec<BTreeMap<u32, f64>> {
+        let combine = |row: &BTreeMap<u32, f64>| {
+            let mut sums = BTreeMap::new();
+            for (&k, weight) in row {
+                for (j, value) in right.entries(k as usize) {
+                    *sums.entry(j as u32).or_insert(0.0) += weight * value;
+                }
+            }
+            sums.retain(|_, sum| *sum != 0.0);
+            sums
+        };
+        left.iter().map(combine).collect()
+    };
+    // Small integers make every sum exact, and many of them pass through zero.
+    let integers = |random: &mut Random, height: usize, width: usize, longest: usize| {
+        let row = |_| {
+            let entries = 0..random.below(longest + 1);
+            entries
+                .map(|_| (random.below(width) as u32, [-1.0, 1.0, 2.0][random.below(3)]))
+                .collect()
+        };
+        (0..height).map(row).collect::<Vec<BTreeMap<_, _>>>()
+    };
+    let single = |a: &Csr| {
+        let values: Vec<_> = a.values().iter().map(|&value| value as f32).collect();
+        Csr::new(a.width(), a.offsets().to_vec(), a.columns().to_vec(), values)
+    };
+    let random = &mut Random::new(3);
+    for (in_a, in_p) in [(0, 4), (12, 4), (70, 4), (12, 9)] {
+        let r = integers(random, 150, 300, 20);
+        let a = from_rows(300, &integers(random, 300, 300, in_a));
+        let p = from_rows(40, &integers(random, 300, 40, in_p));
+        let expected = plain(&plain(&r, &a), &p);
+        let triple = Triple { r: &single(&from_rows(300, &r)), a: &a, p: &single(&p) };
+        for simd in Simd::available() {
+            let product = triple.product(Exec { simd, ..Exec::serial() }, 0).unwrap();
+            for (i, expected) in expected.iter().enumerate() {
+                let mut row: Vec<_> = product.entries(i).map(|(j, v)| (j as u32, v)).collect();
+                row.sort_by_key(|entry| entry.0);
+                assert_eq!(row, Vec::from_iter(expected.clone()), "row {i} on {simd:?}");
+            }
         }
     }
 }

@@ -5,13 +5,14 @@
 
 use std::ops::Range;
 
-use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
+use super::strength::Couplings;
+use crate::kernel::{Exec, OutOfMemory, memory};
 
 /// The aggregate of a row that is in none.
 pub(crate) const NONE: u32 = u32::MAX;
 
 /// Rows are searched for roots in about this many blocks, of at least `LEAST_BLOCK` rows. The seams
-/// between blocks cost a little quality.
+/// between blocks cost quality: with 30 blocks, rotated anisotropy takes a sixth more steps.
 const BLOCKS: usize = 8;
 const LEAST_BLOCK: usize = 1 << 16;
 
@@ -22,20 +23,10 @@ pub(crate) struct Aggregates {
 }
 
 /// Every aggregate has two rows or more. Columns beyond the last row are ignored.
-pub(crate) fn aggregate(exec: Exec, strong: &Csr<f32>) -> Result<Aggregates, OutOfMemory> {
+pub(crate) fn aggregate(exec: Exec, strong: &impl Couplings) -> Result<Aggregates, OutOfMemory> {
     let n = strong.height();
     // Until the end, an aggregate goes by the row of its root.
-    let mut founders = memory::zeroed::<u32>(n)?;
-    let block = n.div_ceil(BLOCKS).max(LEAST_BLOCK);
-    let search = |rows: Range<usize>, roots: &mut [u32]| {
-        roots.fill(NONE);
-        let is_put_off = |&i: &usize| !try_root(strong, i, &rows, roots);
-        rows.clone().filter(is_put_off).collect::<Vec<_>>()
-    };
-    let at_seams = exec.reduce(0..n, block, &mut founders[..], &search, &concatenate);
-    for i in at_seams {
-        try_root(strong, i, &(0..n), &mut founders);
-    }
+    let founders = search_roots(exec, strong)?;
 
     let mut roots = memory::zeroed::<u32>(n)?;
     let join = |rows: Range<usize>, roots: &mut [u32]| {
@@ -52,20 +43,42 @@ pub(crate) fn aggregate(exec: Exec, strong: &Csr<f32>) -> Result<Aggregates, Out
         place_left_over(strong, i, &mut roots);
     }
 
-    let (mut numbers, mut count) = (founders, 0);
-    for (i, (number, &root)) in numbers.iter_mut().zip(&roots).enumerate() {
-        *number = count;
-        count += u32::from(root as usize == i);
-    }
-    let mut of_row = memory::zeroed(n)?;
-    vector::update(exec, &mut of_row, &roots, |_, root| {
-        *numbers.get(root as usize).unwrap_or(&NONE)
+    let mut roots_so_far = founders;
+    let count = exec.running_totals(&mut roots_so_far, |i| u32::from(roots[i] as usize == i));
+    let number = |root: u32| roots_so_far.get(root as usize).map_or(NONE, |count| count - 1);
+    exec.pass(n, &mut roots[..], |_, roots: &mut [u32]| {
+        roots.iter_mut().for_each(|root| *root = number(*root));
     });
-    Ok(Aggregates { of_row, count: count as usize })
+    Ok(Aggregates { of_row: roots, count: count as usize })
 }
 
-fn has_strong(strong: &Csr<f32>, i: usize) -> bool {
-    strong.row(i).1.iter().any(|&weight| weight != 0.0)
+/// The root of each row that is one or is next to one. Blocks are searched side by side, then the
+/// seams between them, and last the few rows that reach further.
+fn search_roots(exec: Exec, strong: &impl Couplings) -> Result<Vec<u32>, OutOfMemory> {
+    let n = strong.height();
+    let block = n.div_ceil(BLOCKS).max(LEAST_BLOCK);
+    let mut roots = memory::zeroed::<u32>(n)?;
+    let search = |rows: Range<usize>, roots: &mut [u32]| {
+        roots.fill(NONE);
+        rows.clone().filter(|&i| !try_root(strong, i, &rows, roots)).collect::<Vec<_>>()
+    };
+    let put_off = exec.reduce(0..n, block, &mut roots[..], &search, &concatenate);
+    let search_seam = |rows: Range<usize>, roots: &mut [u32]| {
+        let place = |row: usize| put_off.partition_point(|&i| i < row);
+        let waiting = put_off[place(rows.start)..place(rows.end)].iter().copied();
+        waiting.filter(|&i| !try_root(strong, i, &rows, roots)).collect::<Vec<_>>()
+    };
+    let middle = n.min(block / 2);
+    let mut left = search_seam(0..middle, &mut roots[..middle]);
+    left.extend(exec.reduce(middle..n, block, &mut roots[middle..], &search_seam, &concatenate));
+    for i in left {
+        try_root(strong, i, &(0..n), &mut roots);
+    }
+    Ok(roots)
+}
+
+fn has_strong(strong: &impl Couplings, i: usize) -> bool {
+    strong.strong(i).next().is_some()
 }
 
 fn concatenate(mut first: Vec<usize>, second: Vec<usize>) -> Vec<usize> {
@@ -76,13 +89,13 @@ fn concatenate(mut first: Vec<usize>, second: Vec<usize>) -> Vec<usize> {
 /// Makes row i a root if it and its mutual neighbours are all free. `roots` covers `rows`; false
 /// means that the answer depends on rows beyond them.
 #[inline(always)]
-fn try_root(strong: &Csr<f32>, i: usize, rows: &Range<usize>, roots: &mut [u32]) -> bool {
+fn try_root(strong: &impl Couplings, i: usize, rows: &Range<usize>, roots: &mut [u32]) -> bool {
     if roots[i - rows.start] != NONE {
         return true;
     }
-    let mutual = || strong.entries(i).filter(|&(j, weight)| weight > 0.0 && j < strong.height());
+    let mutual = || strong.mutual(i).filter(|&j| j < strong.height());
     let (mut neighbours, mut inside) = (0, true);
-    for (j, _) in mutual() {
+    for j in mutual() {
         match roots.get(j.wrapping_sub(rows.start)) {
             Some(&NONE) => neighbours += 1,
             Some(_) => return true,
@@ -90,7 +103,7 @@ fn try_root(strong: &Csr<f32>, i: usize, rows: &Range<usize>, roots: &mut [u32])
         }
     }
     if inside && neighbours > 0 {
-        mutual().for_each(|(j, _)| roots[j - rows.start] = i as u32);
+        mutual().for_each(|j| roots[j - rows.start] = i as u32);
         roots[i - rows.start] = i as u32;
     }
     inside
@@ -98,26 +111,25 @@ fn try_root(strong: &Csr<f32>, i: usize, rows: &Range<usize>, roots: &mut [u32])
 
 /// The aggregate of the strongest neighbour that has one.
 #[inline(always)]
-fn nearest(strong: &Csr<f32>, i: usize, roots: &[u32]) -> u32 {
+fn nearest(strong: &impl Couplings, i: usize, roots: &[u32]) -> u32 {
     // The weight's bits above the root's: positive floats order as their bits do.
-    let ranked = strong.entries(i).map(|(j, weight)| {
+    let ranked = strong.weights(i).map(|(j, weight)| {
         let root = *roots.get(j).unwrap_or(&NONE);
-        let rank = u64::from(weight.abs().to_bits()) << 32 | u64::from(!root);
+        let rank = u64::from(weight.to_bits()) << 32 | u64::from(!root);
         std::hint::select_unpredictable((root == NONE) | (weight == 0.0), 0, rank)
     });
     !(ranked.fold(0, u64::max) as u32)
 }
 
 /// A row whose strong couplings are all one-sided joins a neighbour, or pairs with a free one.
-fn place_left_over(strong: &Csr<f32>, i: usize, roots: &mut [u32]) {
+fn place_left_over(strong: &impl Couplings, i: usize, roots: &mut [u32]) {
     if roots[i] == NONE {
         roots[i] = nearest(strong, i, roots);
     }
     if roots[i] == NONE {
         let coarsens =
             |&(j, weight): &(usize, f32)| weight != 0.0 && j < roots.len() && has_strong(strong, j);
-        let partner =
-            strong.entries(i).filter(coarsens).max_by_key(|entry| entry.1.abs().to_bits());
+        let partner = strong.weights(i).filter(coarsens).max_by_key(|entry| entry.1.to_bits());
         if let Some((j, _)) = partner {
             (roots[i], roots[j]) = (i as u32, i as u32);
         }

@@ -6,7 +6,7 @@
 use super::grouping::Grouping;
 use super::level_data::{Diagonals, LevelData};
 use super::prolongation;
-use super::strength::{Profile, RowSizes, strong_couplings};
+use super::strength::{Profile, RowSizes, Strong};
 use super::transfer::Transfer;
 use crate::error::Error;
 use crate::kernel::{Csr, Exec, OutOfMemory, Real};
@@ -268,14 +268,13 @@ fn choose<C: Team>(
         return plain(&Grouping::of_single_rows(a)?);
     }
     a.halo.extend(&mut strongest)?;
-    let strong = strong_couplings(exec, &a.local, &strongest)?;
-    drop(strongest);
+    let strong = Strong { a: &a.local, strongest: &strongest };
     let grouping = Grouping::by_strength(exec, a, &strong)?;
     if grouping.numbering.partition.total() == 0 {
         return Ok(None);
     }
     let p = prolongation::smoothed(exec, &strong, &grouping.of_row, grouping.numbering.width())?;
-    drop(strong);
+    drop(strongest);
     let smoothed = choice(&grouping, p)?;
     let [terms, entries] = a.team().count([smoothed.terms, a.local.nonzeros()])?;
     if terms as f64 <= MOST_GROWTH * entries as f64 {

@@ -1,8 +1,9 @@
 //! Aggregates over all ranks, and which ranks own the level that they make.
 
 use super::aggregation::{Aggregates, NONE, aggregate};
+use super::strength::Couplings;
 use crate::error::Error;
-use crate::kernel::{Csr, Exec, memory};
+use crate::kernel::{Exec, memory};
 use crate::team::Team;
 use crate::team::halo::Halo;
 use crate::team::numbering::Numbering;
@@ -25,14 +26,14 @@ pub(super) struct Grouping<C> {
 impl<C: Team> Grouping<C> {
     /// Each rank aggregates its own rows. One whose strong neighbours are all on other ranks joins
     /// an aggregate there, or else stands alone until a coarser level unites them.
-    pub fn by_strength(exec: Exec, a: &Rows<C>, strong: &Csr<f32>) -> Result<Self, Error> {
+    pub fn by_strength(exec: Exec, a: &Rows<C>, strong: &impl Couplings) -> Result<Self, Error> {
         Self::across_borders(&a.halo, strong, aggregate(exec, strong)?, 1)
     }
 
     /// The same from this rank's `own` aggregates, each of which counts as `weight` rows.
     pub fn across_borders(
         halo: &Halo<C>,
-        strong: &Csr<f32>,
+        strong: &impl Couplings,
         mut own: Aggregates,
         weight: usize,
     ) -> Result<Self, Error> {
@@ -42,9 +43,8 @@ impl<C: Team> Grouping<C> {
         let mut adopted = Vec::new();
         let searched = own.of_row.iter_mut().take(if beyond.is_empty() { 0 } else { n });
         for (i, aggregate) in searched.enumerate().filter(|row| *row.1 == NONE) {
-            let ghosts = strong.entries(i).filter(|&(j, weight)| j >= n && weight != 0.0);
-            match ghosts.max_by_key(|&(j, weight)| (beyond[j - n] != NONE, weight.abs().to_bits()))
-            {
+            let ghosts = strong.weights(i).filter(|&(j, weight)| j >= n && weight != 0.0);
+            match ghosts.max_by_key(|&(j, weight)| (beyond[j - n] != NONE, weight.to_bits())) {
                 Some((j, _)) if beyond[j - n] != NONE => {
                     memory::reserve(&mut adopted, 1)?;
                     adopted.push((i, owners[j - n], beyond[j - n]));

@@ -1,7 +1,12 @@
 //! Interpolation from the aggregates: their indicator functions after one damped Jacobi step.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use super::aggregation::NONE;
-use crate::kernel::{Csr, Exec, OutOfMemory};
+use super::strength::{Strong, threshold};
+use crate::kernel::abreast::{Abreast, look_up, padded};
+use crate::kernel::{Csr, Exec, LANES, OutOfMemory, Simd, lanes};
 
 /// ω. The textbook's 4/(3ρ) with ρ ≤ 2 is lower, but takes a quarter more steps on most problems.
 const DAMPING: f32 = 0.8;
@@ -10,116 +15,157 @@ const DAMPING: f32 = 0.8;
 const MOST_WEIGHTS: usize = 4;
 const TRUNCATION: f32 = 0.1;
 
-/// P = (I − ωD⁻¹Aᶠ)P₀ without its small weights, rescaled to the row sums that it had.
-/// `aggregate_of` covers every column of `strong`.
+/// A row interpolates from its own aggregate and through at most this many of its entries less one.
+const MOST_TERMS: usize = 256;
+
+/// P = (I − ωD⁻¹Aᶠ)P₀ without its small weights, rescaled to the row sums that it had. Aᶠ has its
+/// weak couplings lumped into the diagonal, so a row of A that sums to zero gets weights that sum
+/// to one. `aggregate_of` covers every column.
 pub(crate) fn smoothed(
     exec: Exec,
-    strong: &Csr<f32>,
+    strong: &Strong,
     aggregate_of: &[u32],
     aggregates: usize,
 ) -> Result<Csr<'static, f32>, OutOfMemory> {
-    let expected = strong.height() + strong.nonzeros().min(3 * strong.height());
-    Csr::build(exec, (strong.height(), aggregates), expected, |rows, sink| {
-        let mut terms = Terms::new();
-        exec.simd.run(
-            #[inline(always)]
-            || {
-                for i in rows {
-                    terms.collect(strong.row(i), i, aggregate_of);
-                    sink.push_entries(terms.merge())?;
-                }
-                Ok(())
-            },
-        )
+    let height = strong.a.height();
+    Csr::build(exec, (height, aggregates), MOST_WEIGHTS * (height + 1), |rows, sink| {
+        let mut terms = Vec::with_capacity(MOST_TERMS);
+        for first in rows.clone().step_by(LANES) {
+            let rows = first..rows.end.min(first + LANES);
+            let best = exec.simd.run(
+                #[inline(always)]
+                || {
+                    let factor = collect(exec.simd, strong, rows.clone(), aggregate_of, &mut terms);
+                    Weights::merged(&terms, factor)
+                },
+            );
+            sink.push_lanes(&best.aggregates, &best.weights, &best.lengths[..rows.len()])?;
+        }
+        Ok(())
     })
 }
 
-/// A row interpolates from its own aggregate and through at most this many neighbours less one.
-const MOST_TERMS: usize = 64;
-
-/// Terms compared at a time.
-const WIDTH: usize = 8;
-
-/// The terms of one row of P: an aggregate and a weight for the row and each strong neighbour.
-struct Terms {
-    aggregates: [u32; MOST_TERMS],
-    weights: [f32; MOST_TERMS],
-    len: usize,
-    merged: [(u32, f32); MOST_TERMS],
+/// A term for a row of P in each lane.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Term {
+    aggregates: [u32; LANES],
+    weights: [f32; LANES],
 }
 
-impl Terms {
-    fn new() -> Self {
-        Self {
-            aggregates: [NONE; MOST_TERMS],
-            weights: [0.0; MOST_TERMS],
-            len: 0,
-            merged: [(0, 0.0); MOST_TERMS],
-        }
-    }
-
-    #[inline(always)]
-    fn collect(&mut self, (columns, weights): (&[u32], &[f32]), i: usize, aggregate_of: &[u32]) {
-        (self.aggregates[0], self.weights[0]) = (aggregate_of[i], 1.0 - DAMPING);
-        let mut len = 1;
-        for (&j, weight) in columns.iter().zip(weights) {
-            let weight = DAMPING * weight.abs();
-            if len == MOST_TERMS {
-                // A hub keeps its row sum, but gives the rest of it to its own aggregate.
-                self.weights[0] += weight;
-                continue;
-            }
-            (self.aggregates[len], self.weights[len]) = (aggregate_of[j as usize], weight);
-            len += usize::from(weight.to_bits() != 0);
-        }
-        self.len = len;
-    }
-
-    /// Sums the terms by aggregate. Comparing all pairs in registers is faster than sorting or hashing so few.
-    #[inline(always)]
-    fn merge(&mut self) -> &[(u32, f32)] {
-        let mut distinct = 0;
-        let terms = self.aggregates[..self.len].iter().zip(&self.weights);
-        for start in (0..self.len).step_by(WIDTH) {
-            let own = self.aggregates.as_chunks::<WIDTH>().0[start / WIDTH];
-            let (mut sums, mut first) = ([0.0_f32; WIDTH], [u32::MAX; WIDTH]);
-            for (k, (&aggregate, &weight)) in terms.clone().enumerate() {
-                for lane in 0..WIDTH {
-                    let same = u32::from(own[lane] == aggregate).wrapping_neg();
-                    sums[lane] += f32::from_bits(weight.to_bits() & same);
-                    first[lane] = first[lane].min(k as u32 | !same);
-                }
-            }
-            // Keeps the loop above in whole registers, which the scalar one below would prevent.
-            let (sums, first) = std::hint::black_box((sums, first));
-            for lane in 0..WIDTH {
-                self.merged[distinct % MOST_TERMS] = (own[lane], sums[lane]);
-                distinct +=
-                    usize::from((first[lane] as usize == start + lane) & (own[lane] != NONE));
-            }
-        }
-        truncate(&mut self.merged, distinct)
-    }
-}
-
-/// Drops the small weights, and rescales the others to the same total.
+/// The terms of some rows: first their own aggregates, and then those of their strong neighbours.
+/// Returns the factor that turns their weights into those of P.
 #[inline(always)]
-fn truncate(row: &mut [(u32, f32); MOST_TERMS], len: usize) -> &[(u32, f32)] {
-    // Positive floats order as their bits do, and integers sort without branches.
-    let (mut ranked, mut total) = ([0_u64; MOST_WEIGHTS], 0.0);
-    for &(aggregate, weight) in &row[..len] {
-        let mut rank = u64::from(weight.to_bits()) << 32 | u64::from(aggregate);
-        for place in &mut ranked {
-            (*place, rank) = (rank.max(*place), rank.min(*place));
+fn collect(
+    simd: Simd,
+    strong: &Strong,
+    rows: Range<usize>,
+    of_row: &[u32],
+    terms: &mut Vec<Term>,
+) -> [f32; LANES] {
+    let own: [u32; LANES] = lanes(|l| (rows.start + l) as u32);
+    let strongest = padded(&strong.strongest[rows.clone()]);
+    // In these units every coupling fits an `f32`.
+    let unit: [f64; LANES] = lanes(|l| -strongest[l].recip());
+    let least = -threshold(1.0) as f32;
+    let (mut row_sum, mut total, mut excess) = ([0.0; LANES], [0.0; LANES], [0.0; LANES]);
+    terms.clear();
+    terms.push(Term { aggregates: padded(&of_row[rows.clone()]), weights: [0.0; LANES] });
+    Abreast::new(strong.a, rows).walk(
+        simd,
+        own,
+        #[inline(always)]
+        |step| {
+            row_sum = lanes(|l| row_sum[l] + step.values[l]);
+            let sizes: [f32; LANES] = lanes(|l| (step.values[l] * unit[l]) as f32);
+            let is_strong = |l: usize| (sizes[l] >= least) & (step.columns[l] != own[l]);
+            let weights: [f32; LANES] =
+                lanes(|l| select_unpredictable(is_strong(l), sizes[l], 0.0));
+            total = lanes(|l| total[l] + weights[l]);
+            if step.index + 1 >= MOST_TERMS {
+                excess = lanes(|l| excess[l] + weights[l]);
+            } else if (0..LANES).fold(false, |any, l| any | (weights[l] > 0.0)) {
+                let all = look_up(of_row, step.columns);
+                let aggregates = lanes(|l| select_unpredictable(weights[l] > 0.0, all[l], NONE));
+                terms.push(Term { aggregates, weights });
+            }
+        },
+    );
+    let surplus: [f32; LANES] = lanes(|l| (-row_sum[l] * unit[l]) as f32);
+    let diagonal: [f32; LANES] = lanes(|l| total[l] + surplus[l].max(0.0));
+    // The row is scaled by ω over this diagonal once it is merged. A hub keeps its row sum, but
+    // gives the rest of it to its own aggregate.
+    let diagonal: [f32; LANES] = lanes(|l| select_unpredictable(total[l] > 0.0, diagonal[l], 1.0));
+    terms[0].weights = lanes(|l| (1.0 - DAMPING) / DAMPING * diagonal[l] + excess[l]);
+    lanes(|l| DAMPING / diagonal[l])
+}
+
+/// The greatest weights of each lane, in falling order.
+struct Weights {
+    aggregates: [[u32; LANES]; MOST_WEIGHTS],
+    weights: [[f32; LANES]; MOST_WEIGHTS],
+    lengths: [u32; LANES],
+}
+
+impl Weights {
+    /// Sums the terms by aggregate, in rising order of aggregates, and keeps the greatest sums.
+    #[inline(always)]
+    fn merged(terms: &[Term], factor: [f32; LANES]) -> Self {
+        let mut best = Self {
+            aggregates: [[0; LANES]; MOST_WEIGHTS],
+            weights: [[0.0; LANES]; MOST_WEIGHTS],
+            lengths: [0; LANES],
+        };
+        let mut current = [NONE; LANES];
+        for term in terms {
+            // Hidden from the compiler, which would otherwise run across the terms with gathers.
+            let aggregates = std::hint::black_box(term).aggregates;
+            current = lanes(|l| current[l].min(aggregates[l]));
         }
-        total += weight;
+        let mut total = [0.0_f32; LANES];
+        while current.into_iter().fold(NONE, u32::min) != NONE {
+            let (mut sum, mut next) = ([0.0_f32; LANES], [NONE; LANES]);
+            for &Term { aggregates: all, weights } in terms {
+                sum =
+                    lanes(|l| sum[l] + select_unpredictable(all[l] == current[l], weights[l], 0.0));
+                next =
+                    lanes(|l| next[l].min(select_unpredictable(all[l] > current[l], all[l], NONE)));
+            }
+            sum = lanes(|l| select_unpredictable(current[l] == NONE, 0.0, sum[l]));
+            total = lanes(|l| total[l] + sum[l]);
+            best.insert(current, sum);
+            current = next;
+        }
+        best.truncate(lanes(|l| factor[l] * total[l]));
+        best
     }
-    let ranked = ranked.map(|rank| (rank as u32, f32::from_bits((rank >> 32) as u32)));
-    let is_kept = ranked.map(|entry| entry.1 > TRUNCATION * ranked[0].1);
-    let kept: f32 = (0..MOST_WEIGHTS).map(|k| ranked[k].1 * f32::from(u8::from(is_kept[k]))).sum();
-    let factor = total / kept;
-    row[..MOST_WEIGHTS].copy_from_slice(&ranked.map(|entry| (entry.0, factor * entry.1)));
-    &row[..is_kept.into_iter().map(usize::from).sum()]
+
+    #[inline(always)]
+    fn insert(&mut self, mut aggregate: [u32; LANES], mut weight: [f32; LANES]) {
+        for (aggregates, weights) in self.aggregates.iter_mut().zip(&mut self.weights) {
+            let (old_aggregate, old) = (*aggregates, *weights);
+            let wins = |l: usize| weight[l] >= old[l];
+            *aggregates = lanes(|l| select_unpredictable(wins(l), aggregate[l], old_aggregate[l]));
+            *weights = lanes(|l| select_unpredictable(wins(l), weight[l], old[l]));
+            aggregate = lanes(|l| select_unpredictable(wins(l), old_aggregate[l], aggregate[l]));
+            weight = lanes(|l| select_unpredictable(wins(l), old[l], weight[l]));
+        }
+    }
+
+    /// Drops the small weights, and rescales the others to these totals.
+    #[inline(always)]
+    fn truncate(&mut self, total: [f32; LANES]) {
+        let (greatest, mut kept) = (self.weights[0], [0.0_f32; LANES]);
+        for weights in self.weights {
+            let is_kept = |l: usize| weights[l] > TRUNCATION * greatest[l];
+            kept = lanes(|l| kept[l] + select_unpredictable(is_kept(l), weights[l], 0.0));
+            self.lengths = lanes(|l| self.lengths[l] + u32::from(is_kept(l)));
+        }
+        let factor: [f32; LANES] = lanes(|l| total[l] / kept[l]);
+        for weights in &mut self.weights {
+            *weights = lanes(|l| factor[l] * weights[l]);
+        }
+    }
 }
 
 /// P₀, the indicator functions themselves, for a graph on which smoothing would fill in.
