@@ -8,6 +8,13 @@ use super::{Simd, census};
 /// Elements in one block of a vector pass.
 pub(crate) const BLOCK: usize = 4096;
 
+#[cfg(feature = "mpi")]
+thread_local! {
+    /// The pool of the [`super::Workers::run_here`] that this thread is in.
+    pub(super) static LENT: std::cell::RefCell<Option<std::sync::Arc<rayon::ThreadPool>>> =
+        const { std::cell::RefCell::new(None) };
+}
+
 /// How kernels run. With more than one thread it is valid only inside a run of [`super::Workers`].
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Exec {
@@ -88,7 +95,7 @@ impl Exec {
             // The threads of a caller's pool may trap.
             let (a, b) = (|| with_default_environment(a), || with_default_environment(b));
             #[cfg(feature = "mpi")]
-            if let Some(pool) = super::workers::lent_pool() {
+            if let Some(pool) = LENT.with_borrow(Clone::clone) {
                 pool.join(a, b);
                 return;
             }

@@ -4,6 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
+#[cfg(feature = "mpi")]
+use super::exec::LENT;
 use super::float_environment::{self, with_default_environment};
 use super::{Exec, Simd, census};
 
@@ -43,17 +45,6 @@ impl Threads {
                 .map_or(1, |count| count.min(MOST_THREADS)),
         }
     }
-}
-
-#[cfg(feature = "mpi")]
-thread_local! {
-    static LENT: std::cell::RefCell<Option<Arc<ThreadPool>>> = const { std::cell::RefCell::new(None) };
-}
-
-/// The pool of the [`Workers::run_here`] that this thread is in.
-#[cfg(feature = "mpi")]
-pub(super) fn lent_pool() -> Option<Arc<ThreadPool>> {
-    LENT.with_borrow(Clone::clone)
 }
 
 fn in_a_pool() -> bool {

@@ -26,7 +26,7 @@ pub(super) struct Sweep<'a, Keep> {
     pub x: &'a [f64],
     pub r: &'a mut [f64],
     pub c: &'a mut [f64],
-    /// A vector like c for each band.
+    /// For the sums of each band.
     pub room: &'a mut [f64],
 }
 
@@ -148,7 +148,7 @@ pub(super) fn each_band(
 }
 
 /// The sum of the bands' vectors.
-pub(super) fn add_up(exec: Exec, room: &[f64], total: &mut [f64]) {
+fn add_up(exec: Exec, room: &[f64], total: &mut [f64]) {
     let width = total.len();
     exec.pass(width, total, |places, total: &mut [f64]| {
         total.fill(0.0);

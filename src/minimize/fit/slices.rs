@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::bands::{Sweep, add_up, band_count, each_band, even_cuts};
+use super::bands::{Sweep, band_count, each_band, even_cuts};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, prefetch};
 
 /// The rows of a slice.
@@ -19,7 +19,7 @@ const TILE_ENTRIES: usize = 16_384;
 const PIECES: usize = 16;
 
 /// How many steps of a slice ahead of their use entries are asked for.
-const AHEAD: usize = 32;
+const AHEAD: usize = 64;
 
 const LEFT_OUT: u32 = u32::MAX;
 
@@ -73,26 +73,33 @@ impl Slices {
 
     /// The length of the room that [`sweep`](Self::sweep) needs.
     pub fn room(&self) -> usize {
-        (self.cuts.len() - 1) * self.width
+        (self.cuts.len() - 1) * 2 * self.width
     }
 
     /// Returns rᵀr.
     pub fn sweep(&self, exec: Exec, sweep: Sweep<impl Fn(usize, f64) -> f64 + Sync>) -> f64 {
         let Sweep { keep, x, r, c, room } = sweep;
-        let band = |rows: Range<usize>, r: &mut [f64], sums: &mut [f64]| {
-            sums.fill(0.0);
+        let band = |rows: Range<usize>, r: &mut [f64], room: &mut [f64]| {
+            // Each xⱼ lies beside its sum, so that both are fetched into the cache together.
+            let pairs = room.as_chunks_mut().0;
+            pairs.iter_mut().zip(x).for_each(|(pair, &x)| *pair = [x, 0.0]);
             let pieces = self.pieces.iter().filter(|piece| rows.contains(&piece.first_row));
             let each = |piece: &Piece| {
                 let r = &mut r[piece.first_row - rows.start..];
                 exec.simd.run(
                     #[inline(always)]
-                    || piece.sweep(&keep, x, r, sums),
+                    || piece.sweep(&keep, r, pairs),
                 )
             };
             pieces.map(each).sum()
         };
         let squares = each_band(exec, &self.cuts, r, room, &band);
-        add_up(exec, room, c);
+        exec.pass(c.len(), c, |places, c: &mut [f64]| {
+            c.fill(0.0);
+            for pairs in room.as_chunks::<2>().0.chunks(self.width) {
+                c.iter_mut().zip(&pairs[places.clone()]).for_each(|(c, pair)| *c += pair[1]);
+            }
+        });
         squares
     }
 }
@@ -157,16 +164,16 @@ impl Piece {
         Ok(())
     }
 
-    /// Updates its share of r, which `r` starts with, and adds Aᵀr to `sums`. Returns rᵀr.
+    /// Updates its share of r, which `r` starts with, and adds Aᵀr to the second of each pair, whose
+    /// first is xⱼ. Returns rᵀr.
     #[inline(always)]
     fn sweep(
         &self,
         keep: impl Fn(usize, f64) -> f64,
-        x: &[f64],
         r: &mut [f64],
-        sums: &mut [f64],
+        pairs: &mut [[f64; 2]],
     ) -> f64 {
-        let (sums, mut squares, mut start) = (&mut sums[..x.len()], [0.0; LANES], 0);
+        let (mut squares, mut start) = ([0.0; LANES], 0);
         let firsts = (self.first_row..).step_by(LANES);
         for ((&length, r), first) in
             self.lengths.iter().zip(r.as_chunks_mut::<LANES>().0).zip(firsts)
@@ -176,14 +183,15 @@ impl Piece {
             for (k, (columns, values)) in steps().enumerate() {
                 prefetch(&self.columns, start + k + AHEAD);
                 prefetch(&self.values, start + k + AHEAD);
-                (0..LANES).for_each(|lane| ax[lane] += values[lane] * x[columns[lane] as usize]);
+                (0..LANES)
+                    .for_each(|lane| ax[lane] += values[lane] * pairs[columns[lane] as usize][0]);
             }
             let new: [f64; LANES] =
                 std::array::from_fn(|lane| keep(first + lane, r[lane]) - ax[lane]);
             // The columns are copied, so that no store has to wait for its address.
             for (&columns, values) in steps() {
                 (0..LANES)
-                    .for_each(|lane| sums[columns[lane] as usize] += values[lane] * new[lane]);
+                    .for_each(|lane| pairs[columns[lane] as usize][1] += values[lane] * new[lane]);
             }
             (0..LANES).for_each(|lane| squares[lane] += new[lane] * new[lane]);
             (*r, start) = (new, start + length);
@@ -218,8 +226,8 @@ impl Tile {
         let (entries, mut kept) = (&mut self.entries[..], 0);
         for (i, end) in rows.clone().zip(&mut self.offsets[1..]) {
             let start = a.offsets()[i];
-            prefetch(a.values(), start + LANES * AHEAD);
-            prefetch(a.columns(), start + LANES * AHEAD);
+            prefetch(a.values(), start + 4 * AHEAD);
+            prefetch(a.columns(), start + 4 * AHEAD);
             // Each entry is written, and the next overwrites it unless it is kept: no branch.
             for (j, value) in a.entries(i) {
                 let place = places[j];

@@ -3,7 +3,7 @@
 use sqrtk::spectrum::{self, Estimate, Spectrum};
 use sqrtk::{Builder, CsrMatrix, Error, Preconditioner, Report, Solver, Status, gallery};
 
-use super::Args;
+use super::options::Args;
 use super::watch::{Budget, Watch};
 
 /// No solve of an inspection goes on for longer.

@@ -1,55 +1,24 @@
 //! `sqrtk inspect`: what a matrix is like, and what solving it would take.
 
 mod diagnosis;
+mod options;
 mod picture;
 mod report;
 mod watch;
 
-use std::path::PathBuf;
-
 use rayon::ThreadPoolBuilder;
 use serde_json::json;
-use sqrtk::{Error, Preconditioner, io::System};
+use sqrtk::{Error, io::System};
 
 use self::diagnosis::Diagnosis;
+pub use self::options::Args;
 use self::report::{Account, Ending};
 use self::watch::Watch;
-use crate::args::{self, Format, Threads, one_of};
-use crate::failure::{EXIT_CODES, Failure, Outcome};
+use crate::args::Threads;
+use crate::failure::{Failure, Outcome};
 use crate::progress::Meter;
 use crate::structure::{self, Structure};
 use crate::{interrupt, outputs, print};
-
-#[derive(Debug, clap::Args)]
-#[command(after_help = EXIT_CODES)]
-pub struct Args {
-    /// Any real matrix, in any format that solve reads; a file without values is read as ones, and
-    /// the name - is standard input
-    matrix: PathBuf,
-    #[command(flatten)]
-    format: Format,
-    /// Report only the structure: solve nothing, and estimate no eigenvalue
-    #[arg(long, conflicts_with_all = ["precond", "settle"])]
-    no_spectrum: bool,
-    /// Let the eigenvalues of a large definite matrix take as many solves as they need to be within
-    /// 2% [default: stop after about the work of two solves, with bounds]
-    #[arg(long)]
-    settle: bool,
-    /// Also estimate the eigenvalues of M⁻¹A for this preconditioner M, and the steps with it
-    #[arg(long, value_parser = one_of::<Preconditioner>(args::NAMED_PRECONDITIONERS))]
-    precond: Option<Preconditioner>,
-    /// Predict how many steps each method needs to reduce the error in the A-norm by this factor
-    #[arg(long, default_value = "1e-6", value_parser = args::fraction, allow_hyphen_values = true)]
-    epsilon: f64,
-    /// Draw where the nonzeros are
-    #[arg(long, value_name = "SVG")]
-    plot: Option<PathBuf>,
-    /// The file holds only one triangle of a symmetric matrix; fill in the other
-    #[arg(long)]
-    mirror: bool,
-    #[command(flatten)]
-    threads: Threads,
-}
 
 pub fn run(args: &Args) -> Result<Outcome, Failure> {
     if args.format.json {

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 use sqrtk::spectrum::{Estimate, Spectrum, predicted_steps};
 use sqrtk::{CsrMatrix, Method};
 
-use super::Args;
 use super::diagnosis::{Definiteness, Diagnosis, Trial};
+use super::options::Args;
 use crate::args::ITERATIONS;
 use crate::print::{self, Summary, counted};
 use crate::structure::{Structure, Symmetry};
