@@ -4,7 +4,7 @@ use std::path::Path;
 
 use sqrtk::Stage;
 
-use super::Args;
+use super::options::Args;
 use super::report::{Account, Run};
 use crate::history::{History, Step};
 use crate::plot::{Axis, Figure, Panel, Pen, Point, Stroke};

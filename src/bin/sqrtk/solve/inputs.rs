@@ -5,8 +5,8 @@ use std::path::Path;
 use sqrtk::CsrMatrix;
 use sqrtk::io::{Columns, Reader, System, file_and_variable};
 
-use super::Args;
 use super::nodes::Nodes;
+use super::options::Args;
 use crate::failure::Failure;
 use crate::outputs;
 use crate::print::counted;

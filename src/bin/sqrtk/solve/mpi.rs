@@ -9,9 +9,10 @@ use sqrtk::distributed::{self, Matrix, Solver, mpi};
 use sqrtk::io::Columns;
 use sqrtk::{Error, Observer, Report};
 
-use super::Args;
 use super::any_solver::{AnySolver, Description, Ranks};
 use super::inputs::{self, Inputs};
+use super::options::Args;
+use super::steps;
 use crate::failure::{Failure, Outcome, written};
 use crate::progress::Meter;
 
@@ -31,10 +32,10 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
 }
 
 fn solve(world: &SimpleCommunicator, args: &Args) -> Result<Outcome, Failure> {
-    let stdout_is_taken = on_first(world, || super::check(args))?;
+    let stdout_is_taken = on_first(world, || steps::check(args))?;
     let mut meter = if world.rank() == 0 { Meter::new() } else { Meter::hidden() };
     let mut rows = None;
-    let (x, account) = super::compute(
+    let (x, account) = steps::compute(
         args,
         &mut meter,
         || read(world, args),
@@ -51,8 +52,8 @@ fn solve(world: &SimpleCommunicator, args: &Args) -> Result<Outcome, Failure> {
         }
     }
     on_first(world, || {
-        super::write_histories(args, &account)?;
-        super::tell(args, &account, stdout_is_taken)
+        steps::write_histories(args, &account)?;
+        steps::tell(args, &account, stdout_is_taken)
     })?;
     Ok(account.outcome())
 }

@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 use sqrtk::{Hierarchy, Report, Stage, Status};
 
-use super::Args;
 use super::any_solver::{Description, Ranks};
 use super::inputs::Source;
 use super::manufactured::TrueError;
+use super::options::Args;
 use crate::failure::Outcome;
 use crate::history::History;
 use crate::print::{self, Summary, counted, duration};
