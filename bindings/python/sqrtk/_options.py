@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_rows, vectors
+from ._arrays import as_rows, real, vectors
 
 
 class Options(TypedDict, total=False):
@@ -36,6 +36,13 @@ class Options(TypedDict, total=False):
         Remove from b the part that a singular matrix cannot produce, rather than fail.
     null_space : array_like, shape (n,) or (n, k)
         Null vectors of A. Those that are constant on a component are found without this.
+    coordinates : array_like, shape (points, 2) or (points, 3)
+        The places of the nodes of an elastic body, with a row for each node or for each unknown.
+        They give multigrid the rotations, which saves most steps on a slender body.
+    near_null_space : array_like, shape (n,) or (n, k)
+        Up to 8 vectors that A nearly annihilates, for multigrid to keep on its coarse levels.
+    block_size : int
+        The unknowns a node, in place of what is found from the matrix; 1 for a scalar problem.
     """
 
     method: str | None
@@ -49,6 +56,9 @@ class Options(TypedDict, total=False):
     mirror: bool | None
     project_rhs: bool | None
     null_space: ArrayLike | None
+    coordinates: ArrayLike | None
+    near_null_space: ArrayLike | None
+    block_size: int | None
 
 
 def _count(value: Any) -> int:
@@ -65,6 +75,14 @@ def _flag(value: Any) -> bool:
     return bool(value)
 
 
+def _points(value: Any) -> Any:
+    points = real("coordinates", value)
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        hint = "; transpose it" if points.ndim == 2 and len(points) in (2, 3) else ""
+        raise ValueError(f"coordinates has shape {points.shape}, but needs 2 or 3 columns{hint}")
+    return np.array(points, np.float64, order="C")
+
+
 _CONVERSIONS: dict[str, Any] = {
     "method": str,
     "preconditioner": str,
@@ -76,11 +94,13 @@ _CONVERSIONS: dict[str, Any] = {
     "threads": _count,
     "mirror": _flag,
     "project_rhs": _flag,
+    "block_size": _count,
 }
 
 
 # The options that hold vectors, one a column.
-_BLOCKS = ("null_space",)
+_BLOCKS = ("null_space", "near_null_space")
+_NAMES = (*_CONVERSIONS, *_BLOCKS, "coordinates")
 
 
 def converted(name: str, value: Any) -> Any:
@@ -95,13 +115,14 @@ def own_options(options: Options, n: int) -> dict[str, Any]:
     """The options that were given, checked, and sharing nothing with the caller's arrays."""
     own: dict[str, Any] = {}
     for name, value in dict[str, Any](options).items():
-        if name not in _CONVERSIONS and name not in _BLOCKS:
-            known = ", ".join([*_CONVERSIONS, *_BLOCKS])
-            raise TypeError(f"unknown option {name!r}; the options are {known}")
+        if name not in _NAMES:
+            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_NAMES)}")
         if value is None:
             continue
         if name in _BLOCKS:
             own[name] = np.array(vectors(name, value, n), np.float64, order="F")
+        elif name == "coordinates":
+            own[name] = _points(value)
         else:
             own[name] = converted(name, value)
     return own
@@ -110,7 +131,7 @@ def own_options(options: Options, n: int) -> dict[str, Any]:
 def for_native(own: dict[str, Any]) -> dict[str, Any]:
     """Every option, in the form that the native module reads."""
     blocks = {name: list(as_rows(own[name])) if name in own else [] for name in _BLOCKS}
-    return dict.fromkeys(_CONVERSIONS) | own | blocks
+    return dict.fromkeys(_NAMES) | own | blocks
 
 
 def native_options(options: Options, n: int) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 //! The options that all solves share.
 
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use sqrtk::{Builder, Error};
 
@@ -20,7 +21,10 @@ pub struct Options<'py> {
     threads: Option<usize>,
     mirror: Option<bool>,
     project_rhs: Option<bool>,
+    block_size: Option<usize>,
     null_space: Vec<Vector<'py>>,
+    near_null_space: Vec<Vector<'py>>,
+    coordinates: Option<PyReadonlyArray2<'py, f64>>,
 }
 
 impl Options<'_> {
@@ -41,8 +45,16 @@ impl Options<'_> {
         builder = set(builder, Builder::threads, self.threads);
         builder = set(builder, Builder::mirror, self.mirror);
         builder = set(builder, Builder::project_rhs, self.project_rhs);
-        self.null_space
-            .iter()
-            .try_fold(builder, |builder, v| Ok(builder.null_vector(v.as_slice()?)))
+        builder = set(builder, Builder::block_size, self.block_size);
+        for vector in &self.null_space {
+            builder = builder.null_vector(vector.as_slice()?);
+        }
+        for vector in &self.near_null_space {
+            builder = builder.near_null_vector(vector.as_slice()?);
+        }
+        if let Some(points) = &self.coordinates {
+            builder = builder.coordinates(points.shape()[1], points.as_slice()?);
+        }
+        Ok(builder)
     }
 }
