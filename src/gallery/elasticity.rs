@@ -1,8 +1,9 @@
 //! A clamped elastic square or cube, in bilinear or trilinear elements of unit size.
 
 use super::grid::{Grid, from_rows};
+use crate::csr_matrix::CsrMatrix;
+use crate::error::Error;
 use crate::kernel::memory;
-use crate::{CsrMatrix, Error};
 
 /// A stiffness matrix with the places of its nodes.
 #[derive(Clone, Debug)]
