@@ -11,7 +11,7 @@ mod cgroup;
 pub(crate) mod columns;
 mod csr;
 pub(crate) mod dense;
-mod exec;
+pub(crate) mod exec;
 pub(crate) mod float_environment;
 mod layout;
 pub(crate) mod memory;

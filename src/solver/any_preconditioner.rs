@@ -6,11 +6,13 @@ use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
 use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
+use crate::monitor::Monitor;
+use crate::observer::Phase;
 use crate::precond::amg::descent::Level;
 use crate::precond::amg::hierarchy::Hierarchy;
 use crate::precond::amg::nodal::levels::Nodal;
 use crate::precond::amg::{Amg, Precision};
-use crate::precond::cholesky::{Cholesky, Plan};
+use crate::precond::cholesky::{Cholesky, Failure, Plan, Settings};
 use crate::precond::fsai::Fsai;
 use crate::precond::ic::IncompleteCholesky;
 use crate::precond::jacobi::Jacobi;
@@ -42,6 +44,15 @@ pub(super) struct Working<'a, C> {
     pub costs: Costs,
     /// `None` for a scalar problem.
     pub nodal: Option<Nodal<'a, C>>,
+}
+
+impl<C: Team> Working<'_, C> {
+    pub fn plan(&self, exec: Exec) -> Result<Option<Plan<'_>>, Error> {
+        let monitor = self.level.monitor;
+        Failure::triage(Plan::new(exec, self.level.source(), &|done| {
+            monitor.poll(Phase::Ordering, done)
+        }))
+    }
 }
 
 impl<C: Team> AnyPreconditioner<C> {
@@ -78,7 +89,7 @@ impl<C: Team> AnyPreconditioner<C> {
                 built.map(|built| Self::TwoLevel(Box::new(built)))
             }
             Kind::Amg => Self::multigrid(exec, working, Precision::LowestSafe)?,
-            Kind::Cholesky => Self::factored(Plan::new(exec, source)?)?,
+            Kind::Cholesky => Self::direct(exec, working, Precision::Double)?,
         })
     }
 
@@ -97,19 +108,33 @@ impl<C: Team> AnyPreconditioner<C> {
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
 
+    pub(super) fn direct(
+        exec: Exec,
+        working: &Working<C>,
+        precision: Precision,
+    ) -> Result<Option<Self>, Error> {
+        let Some(plan) = working.plan(exec)? else { return Ok(None) };
+        Self::factored(plan, precision, working.level.monitor)
+    }
+
     /// Refuses, before factoring, a factor that would not fit in memory.
-    pub(super) fn factored(plan: Plan) -> Result<Option<Self>, Error> {
+    pub(super) fn factored(
+        plan: Plan,
+        precision: Precision,
+        monitor: &dyn Monitor,
+    ) -> Result<Option<Self>, Error> {
         /// A factor below this is not worth asking the system about.
         const SMALL: usize = 32 << 20;
-        /// The second mends a pivot that rounding alone has made negative.
-        const SHIFTS: [f64; 2] = [0.0, 1e-13];
         let needed = plan.bytes();
         if needed > SMALL
             && let Some(available) = memory::available().filter(|&available| available < needed)
         {
             return Err(Error::FactorTooLarge { needed, available });
         }
-        Ok(plan.factor(&SHIFTS)?.map(|factor| Self::Cholesky(Box::new(factor))))
+        let is_single = matches!(precision, Precision::LowestSafe) && plan.suits_single_precision();
+        let settings = Settings { is_single, ..Settings::default() };
+        let factor = plan.factor(settings, &|done| monitor.poll(Phase::Factoring, done));
+        Ok(Failure::triage(factor)?.map(|factor| Self::Cholesky(Box::new(factor))))
     }
 
     /// Recomputes the numbers and keeps the structure. False if it must be built anew instead.
@@ -118,7 +143,11 @@ impl<C: Team> AnyPreconditioner<C> {
             Self::Amg(amg) => {
                 amg.refresh(exec, &working.level, working.product, working.nodal.as_ref())?
             }
-            Self::Cholesky(factor) => factor.refresh(exec, working.level.source())?,
+            Self::Cholesky(factor) => {
+                let monitor = working.level.monitor;
+                let watcher = &|done| monitor.poll(Phase::Factoring, done);
+                Failure::triage(factor.refresh(exec, working.level.source(), watcher))?.is_some()
+            }
             Self::None(_) | Self::Jacobi(_) | Self::Ic(_) | Self::Fsai(_) | Self::TwoLevel(_) => {
                 false
             }
@@ -161,6 +190,10 @@ impl<C: Team> AnyPreconditioner<C> {
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
             )),
             Self::TwoLevel(_) => Some("the basis is hierarchical, so multigrid runs on the vertex functions, and fsai on the rest".into()),
+            Self::Cholesky(factor) if factor.replaced_pivots() > 0 => Some(format!(
+                "the matrix is singular to rounding: {} of the factor's pivots vanished, and the diagonal was used instead",
+                factor.replaced_pivots()
+            )),
             Self::Amg(amg) if amg.condition >= WORRYING_CONDITION => Some(format!(
                 "κ is about {:.0e} or more, so a small residual may leave a large error in x",
                 amg.condition

@@ -14,7 +14,7 @@ use crate::kernel::{Exec, vector};
 use crate::matrix::graph::{self, FactorSize};
 use crate::matrix::null_space::NullSpace;
 use crate::method::{ConjugateGradient, Iteration, System, Vectors};
-use crate::precond::cholesky::Plan;
+use crate::precond::amg::Precision;
 use crate::team::Team;
 
 /// Each side of a contest spends this many steps with Jacobi.
@@ -151,14 +151,14 @@ impl Ladder {
         if self.factor_promise(worth) >= worth {
             return Ok(None);
         }
-        let plan = Plan::new(exec, working.level.source())?;
+        let Some(plan) = working.plan(exec)? else { return Ok(None) };
         let size = FactorSize { entries: plan.entries, operations: plan.operations };
         if self.costs.factor(size) >= worth {
             self.factor = Factor::Known(self.costs.direct(size));
             return Ok(None);
         }
         self.factor = Factor::Known(f64::INFINITY);
-        match AnyPreconditioner::factored(plan) {
+        match AnyPreconditioner::factored(plan, Precision::LowestSafe, working.level.monitor) {
             Err(Error::Interrupted) => Err(Error::Interrupted),
             built => Ok(built.ok().flatten()),
         }

@@ -73,12 +73,25 @@ pub(crate) struct Preconditioning<C> {
     set_aside: Option<AnyPreconditioner<C>>,
     /// Whether an update was cut short, and left no preconditioner.
     is_lost: bool,
+    /// Whether double precision has been tried in place of single.
+    has_tried_double: bool,
 }
 
 impl<C: Team> Preconditioning<C> {
     fn of(current: AnyPreconditioner<C>) -> Self {
         let (defect, ladder, upkeep, reviews, history) = Default::default();
-        Self { current, defect, ladder, upkeep, reviews, history, set_aside: None, is_lost: false }
+        let (set_aside, is_lost, has_tried_double) = Default::default();
+        Self {
+            current,
+            defect,
+            ladder,
+            upkeep,
+            reviews,
+            history,
+            set_aside,
+            is_lost,
+            has_tried_double,
+        }
     }
 
     fn failed(defect: String) -> Self {
@@ -112,7 +125,12 @@ impl<C: Team> Preconditioning<C> {
         working: &mut Working<C>,
     ) -> Result<Self, Error> {
         let mut ladder = Ladder::new(working.level.rows.team(), kind, is_trial, working.costs);
-        let (built, cause) = match AnyPreconditioner::new(exec, kind, working) {
+        // Only a factor of our own choice may be in `f32`: who names one may count on every digit.
+        let built = match kind {
+            Kind::Cholesky => AnyPreconditioner::direct(exec, working, Precision::LowestSafe),
+            _ => AnyPreconditioner::new(exec, kind, working),
+        };
+        let (built, cause) = match built {
             Err(Error::FactorTooLarge { .. }) => (None, "would not fit in memory"),
             built => (built?, "met a negative pivot"),
         };
@@ -125,6 +143,14 @@ impl<C: Team> Preconditioning<C> {
             }
         };
         Ok(Self { ladder: Some(ladder), history, ..chosen })
+    }
+
+    /// The steps left to a factor in `f32`, until its further steps have cost as much as one in `f64`.
+    fn steps_in_single(&self, costs: Costs) -> Option<usize> {
+        let AnyPreconditioner::Cholesky(factor) = &self.current else { return None };
+        let steps = (1.5 * refresh_steps(&self.current, costs)) as usize;
+        (factor.is_single_precision() && !self.has_tried_double)
+            .then(|| steps.saturating_sub(factor.applications()))
     }
 
     /// A new preconditioner for new values. Having once had to climb, it starts from where it got to.
@@ -316,6 +342,11 @@ impl<C: Team> Prepared<C> {
             matches!(ending, Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite));
         let may_step_down = ladder.is_some() && current.kind() != Kind::Jacobi;
         match current {
+            _ if matches!(ending, Ending::Broke(_) | Ending::Singular | Ending::Stalled)
+                && self.preconditioning.steps_in_single(self.costs).is_some() =>
+            {
+                Some(Complaint::Imprecise)
+            }
             _ if has_broken && upkeep.is_reused() => Some(Complaint::Stale),
             AnyPreconditioner::Amg(amg) if has_broken && amg.is_single_precision() => {
                 Some(Complaint::Imprecise)
@@ -336,6 +367,7 @@ impl<C: Team> Prepared<C> {
         progress: Option<Progress>,
         monitor: &dyn Monitor,
     ) -> Result<bool, Error> {
+        self.preconditioning.has_tried_double |= matches!(complaint, Complaint::Imprecise);
         let Preconditioning { current, ladder, upkeep, history, set_aside, .. } =
             &mut self.preconditioning;
         let (old, steps) = (current.kind(), progress.map_or(0, |progress| progress.steps));
@@ -361,6 +393,9 @@ impl<C: Team> Prepared<C> {
                 (Complaint::Slow(_), None) => Ok(None),
                 (Complaint::Misled, _) => AnyPreconditioner::new(exec, Kind::Jacobi, working),
                 (Complaint::Stale, _) => AnyPreconditioner::new(exec, old, working),
+                (Complaint::Imprecise, _) if old == Kind::Cholesky => {
+                    AnyPreconditioner::direct(exec, working, Precision::Double)
+                }
                 (Complaint::Imprecise, _) => {
                     AnyPreconditioner::multigrid(exec, working, Precision::Double)
                 }
@@ -373,7 +408,8 @@ impl<C: Team> Prepared<C> {
                 "auto moved from {old} to {new} after {steps} steps, since progress was poor"
             )),
             Complaint::Imprecise => {
-                Some(format!("multigrid moved to double precision after {steps} steps"))
+                let name = if old == Kind::Cholesky { "the factor" } else { "multigrid" };
+                Some(format!("{name} moved to double precision after {steps} steps"))
             }
             Complaint::Misled => Some(format!(
                 "auto moved from {old} to {new} for this solve, since the matrix seems singular"
@@ -447,10 +483,11 @@ impl<C: Team> Solvable<C> for Prepared<C> {
     }
 
     fn first_review(&mut self, run: &Run) -> Option<usize> {
+        let in_single = self.preconditioning.steps_in_single(self.costs);
         let Preconditioning { current, defect, upkeep, reviews, .. } = &mut self.preconditioning;
         let patience =
             upkeep.patience(run.first / run.target(), refresh_steps(current, self.costs));
-        *reviews = Reviews::new(run, current.kind(), patience);
+        *reviews = Reviews::new(run, current.kind(), patience.into_iter().chain(in_single).min());
         defect.is_none().then(|| reviews.next())
     }
 
@@ -459,6 +496,7 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         exec: Exec,
         Pause { run, ending, residual, method, monitor }: Pause,
     ) -> Verdict {
+        let in_single = self.preconditioning.steps_in_single(self.costs);
         let Preconditioning { reviews, set_aside, .. } = &mut self.preconditioning;
         if set_aside.is_some() {
             // Jacobi has had its turn.
@@ -466,6 +504,10 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             return ending.map_or(unfinished, |ending| Verdict::End(self.blame_rounding(ending)));
         }
         let complaint = match ending {
+            None if in_single == Some(0) => {
+                reviews.patience = None;
+                Some(Complaint::Imprecise)
+            }
             None if reviews.patience.take().is_some() => Some(Complaint::Stale),
             None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
             Some(ending) => self.suspect(ending),
@@ -507,7 +549,7 @@ struct Progress<'a> {
 fn refresh_steps<C: Team>(current: &AnyPreconditioner<C>, costs: Costs) -> f64 {
     let size = match current {
         AnyPreconditioner::Cholesky(factor) => {
-            Some(FactorSize { entries: factor.entries() as f64, operations: factor.operations })
+            Some(FactorSize { entries: factor.entries() as f64, operations: factor.operations() })
         }
         _ => None,
     };

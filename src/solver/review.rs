@@ -26,7 +26,7 @@ pub(super) struct Reviews {
     /// The step of the last review, and the least residual until then.
     step: usize,
     residual: f64,
-    /// The step at which a preconditioner that was kept from earlier values is given up.
+    /// The step at which one that was kept from earlier values, or a factor in `f32`, is given up.
     pub patience: Option<usize>,
 }
 

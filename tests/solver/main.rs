@@ -5,6 +5,7 @@ mod choices;
 mod columns;
 mod elasticity;
 mod ending;
+mod factor;
 mod inputs;
 #[cfg(feature = "mpi")]
 #[path = "../mpi/launch.rs"]

@@ -1,5 +1,8 @@
 //! Elimination in a panel, by one product that keeps four columns of a few strips in registers.
 
+// Indexed loops over a tile are what the compiler unrolls into registers.
+#![allow(clippy::needless_range_loop)]
+
 use std::ops::Range;
 
 use super::line::{Float, Vector, dispatch};
@@ -8,12 +11,11 @@ use crate::kernel::real::Real;
 use crate::kernel::simd::Simd;
 
 /// What becomes of a small pivot, in a matrix whose diagonal is about 1.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct PivotRule {
-    /// A pivot up to this is zero to rounding, and 1 takes its place,
-    pub zero: f64,
-    /// unless it is below this, which ends the elimination.
-    pub least: f64,
+pub(crate) struct SmallPivots<'a> {
+    /// A pivot up to this is small.
+    pub limit: f64,
+    /// Is told its row and value, and answers whether to go on with 1 in its place.
+    pub may_replace: &'a mut dyn FnMut(usize, f64) -> bool,
 }
 
 /// tile[r][c] −= Σₚ (line p of strip r of `a`) · (lane c of line p of `b`), for p below `depth`.
@@ -142,22 +144,21 @@ pub(crate) fn divide<T: Float>(
 }
 
 /// Factors the diagonal block of the pivot strip that starts at row `first`, whose earlier columns
-/// are finished, and leaves reciprocals on the diagonal. Returns how many pivots were replaced, or
-/// `None` if one was refused.
+/// are finished, and leaves reciprocals on the diagonal. False if a pivot was refused.
 pub(crate) fn factor_diagonal<T: Float>(
     simd: Simd,
     shape: Shape,
     strip: &mut [T],
     first: usize,
-    rule: PivotRule,
-) -> Option<usize> {
+    small: &mut SmallPivots,
+) -> bool {
     #[inline(always)]
     unsafe fn kernel<V: Vector>(
         strip: &mut [V::Item],
         columns: Range<usize>,
-        rule: PivotRule,
-    ) -> Option<usize> {
-        let (line, strip, mut replaced) = (V::Item::LINE, strip.as_mut_ptr(), 0);
+        small: &mut SmallPivots,
+    ) -> bool {
+        let (line, strip) = (V::Item::LINE, strip.as_mut_ptr());
         for j in columns.clone().step_by(COLUMNS) {
             // SAFETY: j + COLUMNS lines fit in the strip, and j % line + COLUMNS lanes in a line.
             unsafe {
@@ -170,9 +171,12 @@ pub(crate) fn factor_diagonal<T: Float>(
                     }
                     tile[c].store(strip.add(at));
                     let mut pivot = *b.add(at + c);
-                    if !(pivot.to_f64() > rule.zero) {
-                        (pivot.to_f64() >= rule.least).then_some(())?;
-                        (pivot, replaced) = (V::Item::from_f64(1.0), replaced + 1);
+                    let is_sound = pivot.to_f64() > small.limit;
+                    if !is_sound {
+                        if !(small.may_replace)(j + c, pivot.to_f64()) {
+                            return false;
+                        }
+                        pivot = V::Item::from_f64(1.0);
                     }
                     let reciprocal = pivot.inverse_root();
                     let column = tile[c].times(V::splat(reciprocal)).flushed();
@@ -185,12 +189,12 @@ pub(crate) fn factor_diagonal<T: Float>(
                 }
             }
         }
-        Some(replaced)
+        true
     }
     assert!(first.is_multiple_of(T::LINE) && strip.len() == shape.stride::<T>());
     let columns = first..shape.pivots.min(first + T::LINE);
     // SAFETY: the strip and its columns were checked just now.
-    unsafe { dispatch!(simd, kernel::<T>(strip, columns, rule)) }
+    unsafe { dispatch!(simd, kernel::<T>(strip, columns, small)) }
 }
 
 /// Columns j.. of `R` strips of an update, from `strip` on; `out` starts at that strip.

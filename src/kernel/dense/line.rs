@@ -76,6 +76,21 @@ pub(crate) trait Vector: Copy {
     /// With zeros for what is negligible. A NaN stays.
     unsafe fn flushed(self) -> Self;
 
+    /// The sum of the lanes, taken by halves. Only for a line of `f64`.
+    #[inline(always)]
+    unsafe fn sum(self) -> f64 {
+        assert!(size_of::<Self>() == size_of::<[f64; WIDE]>());
+        // SAFETY: the sizes agree, and only AVX-512 has a register of this size.
+        unsafe {
+            #[cfg(target_arch = "x86_64")]
+            if align_of::<Self>() == align_of::<__m512d>() {
+                return _mm512_reduce_add_pd(std::mem::transmute_copy(&self));
+            }
+            let x: [f64; WIDE] = std::mem::transmute_copy(&self);
+            ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
+        }
+    }
+
     /// `from` must be readable for the size of the vector.
     #[inline(always)]
     unsafe fn load(from: *const Self::Item) -> Self {

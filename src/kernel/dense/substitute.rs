@@ -52,14 +52,6 @@ unsafe fn first<V: Vector<Item = f64>, T: Float>(mut rows: Rows<V>, count: usize
     rows
 }
 
-#[inline(always)]
-unsafe fn lane_sum<V: Vector<Item = f64>>(vector: V) -> f64 {
-    let mut x = [0.0; WIDE];
-    // SAFETY: the array holds a line.
-    unsafe { vector.store(x.as_mut_ptr()) };
-    ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]))
-}
-
 /// sum − a·b, lane by lane, with the halves added.
 #[inline(always)]
 unsafe fn minus_products<V: Vector, T: Float>(mut sum: V, a: Rows<V>, b: Rows<V>) -> V {
@@ -156,7 +148,7 @@ unsafe fn subtract_transposed<V: Vector<Item = f64>, T: Float, const R: usize>(
             for r in 0..R {
                 sum = minus_products::<V, T>(sum, strips[r].column(j, ahead), known[r]);
             }
-            *x.add(j) += lane_sum(sum);
+            *x.add(j) += sum.sum();
         }
     }
 }
@@ -172,8 +164,7 @@ pub(crate) fn forward<T: Float>(simd: Simd, shape: Shape, front: &[T], x: &mut [
                 let rest = strip.reduced::<V>(x, row);
                 for j in 0..strip.height {
                     let inverse = strip.inverse_row(j, AHEAD);
-                    *x.add(row + j) =
-                        -lane_sum(minus_products::<V, T>(V::splat(0.0), inverse, rest));
+                    *x.add(row + j) = -minus_products::<V, T>(V::splat(0.0), inverse, rest).sum();
                 }
             }
             for row in (0..shape.border).step_by(T::LINE) {

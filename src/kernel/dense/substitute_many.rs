@@ -16,37 +16,41 @@ struct Block<T> {
     ahead: isize,
 }
 
-/// `R` rows of `out` −= as many rows of the block times `known`. A row is `N` lines.
+/// `R` rows of `out` −= as many rows of the block times `known`.
 #[inline(always)]
-unsafe fn subtract_rows<V: Vector<Item = f64>, T: Float, const N: usize, const R: usize>(
+unsafe fn subtract_rows<V: Vector<Item = f64>, T: Float, const R: usize>(
     block: Block<T>,
     known: *const f64,
     out: *mut f64,
 ) {
     // SAFETY: the caller promises the rows and columns of the block in all three.
     unsafe {
-        let mut tile = [[V::splat(0.0); N]; R];
-        for (k, line) in tile.as_flattened_mut().iter_mut().enumerate() {
-            *line = V::load(out.add(k * WIDE));
+        let mut tile = [V::splat(0.0); R];
+        for (r, row) in tile.iter_mut().enumerate() {
+            *row = V::load(out.add(r * WIDE));
         }
         for j in 0..block.columns {
-            let column = block.values.add(j * block.column_step);
-            prefetch_at(column.cast::<u8>().wrapping_offset(block.ahead));
+            let (column, known) =
+                (block.values.add(j * block.column_step), V::load(known.add(j * WIDE)));
+            prefetch_at(
+                column
+                    .wrapping_add(j % R * block.row_step)
+                    .cast::<u8>()
+                    .wrapping_offset(block.ahead),
+            );
             for (r, row) in tile.iter_mut().enumerate() {
-                let factor = V::splat((*column.add(r * block.row_step)).to_f64());
-                for (n, line) in row.iter_mut().enumerate() {
-                    *line = line.minus_product(factor, V::load(known.add((j * N + n) * WIDE)));
-                }
+                *row =
+                    row.minus_product(V::splat((*column.add(r * block.row_step)).to_f64()), known);
             }
         }
-        for (k, line) in tile.as_flattened().iter().enumerate() {
-            line.store(out.add(k * WIDE));
+        for (r, row) in tile.iter().enumerate() {
+            row.store(out.add(r * WIDE));
         }
     }
 }
 
 #[inline(always)]
-unsafe fn subtract<V: Vector<Item = f64>, T: Float, const N: usize>(
+unsafe fn subtract<V: Vector<Item = f64>, T: Float>(
     block: Block<T>,
     rows: usize,
     known: *const f64,
@@ -57,13 +61,14 @@ unsafe fn subtract<V: Vector<Item = f64>, T: Float, const N: usize>(
         // SAFETY: the caller promises the rows and columns of the block in all three.
         unsafe {
             let rest = Block { values: block.values.add(row * block.row_step), ..block };
-            let out = out.add(row * N * WIDE);
-            let count = (rows - row).min(if V::STRIPS > 1 { 4 } else { 4 / N });
+            let out = out.add(row * WIDE);
+            let count = if V::STRIPS > 1 && rows - row >= 8 { 8 } else { (rows - row).min(4) };
             match count {
-                4 => subtract_rows::<V, T, N, 4>(rest, known, out),
-                3 => subtract_rows::<V, T, N, 3>(rest, known, out),
-                2 => subtract_rows::<V, T, N, 2>(rest, known, out),
-                _ => subtract_rows::<V, T, N, 1>(rest, known, out),
+                8 => subtract_rows::<V, T, 8>(rest, known, out),
+                4 => subtract_rows::<V, T, 4>(rest, known, out),
+                3 => subtract_rows::<V, T, 3>(rest, known, out),
+                2 => subtract_rows::<V, T, 2>(rest, known, out),
+                _ => subtract_rows::<V, T, 1>(rest, known, out),
             }
             row += count;
         }
@@ -72,7 +77,7 @@ unsafe fn subtract<V: Vector<Item = f64>, T: Float, const N: usize>(
 
 /// Multiplies a pivot strip's rows of x by the inverse of its diagonal block, or by the transpose.
 #[inline(always)]
-unsafe fn invert<V: Vector<Item = f64>, T: Float, const N: usize>(
+unsafe fn invert<V: Vector<Item = f64>, T: Float>(
     strip: Strip<T>,
     x: *mut f64,
     is_transposed: bool,
@@ -80,37 +85,24 @@ unsafe fn invert<V: Vector<Item = f64>, T: Float, const N: usize>(
     // SAFETY: the strip ends in a triangle of its height, and x has its rows.
     unsafe {
         let inverse = strip.values.add(strip.position * strip.height);
-        let x = x.add(strip.position * N * WIDE);
+        let x = x.add(strip.position * WIDE);
         for step in 0..strip.height {
             // In this order no row is overwritten before its last use.
             let i = if is_transposed { step } else { strip.height - 1 - step };
-            let mut row = [V::splat(0.0); N];
+            let mut row = V::splat(0.0);
             for j in if is_transposed { i..strip.height } else { 0..i + 1 } {
                 let factor = V::splat(-(*inverse.add(triangle(i.max(j)) + i.min(j))).to_f64());
-                for (n, line) in row.iter_mut().enumerate() {
-                    *line = line.minus_product(factor, V::load(x.add((j * N + n) * WIDE)));
-                }
+                row = row.minus_product(factor, V::load(x.add(j * WIDE)));
             }
-            for (n, line) in row.iter().enumerate() {
-                line.store(x.add((i * N + n) * WIDE));
-            }
+            row.store(x.add(i * WIDE));
         }
     }
 }
 
-/// Forward substitution on x, which has `N` lines for each position.
-pub(crate) fn forward<T: Float, const N: usize>(
-    simd: Simd,
-    shape: Shape,
-    front: &[T],
-    x: &mut [f64],
-) {
+/// Forward substitution on x, which has a line for each position.
+pub(crate) fn forward<T: Float>(simd: Simd, shape: Shape, front: &[T], x: &mut [f64]) {
     #[inline(always)]
-    unsafe fn kernel<V: Vector<Item = f64>, T: Float, const N: usize>(
-        shape: Shape,
-        front: *const T,
-        x: *mut f64,
-    ) {
+    unsafe fn kernel<V: Vector<Item = f64>, T: Float>(shape: Shape, front: *const T, x: *mut f64) {
         let pivots = (0..shape.pivots).step_by(T::LINE).map(|i| Strip::of_pivots(shape, front, i));
         let border = (0..shape.border).step_by(T::LINE).map(|i| Strip::of_border(shape, front, i));
         for strip @ Strip { values, height, position } in pivots.chain(border) {
@@ -118,31 +110,22 @@ pub(crate) fn forward<T: Float, const N: usize>(
             let block = Block { values, row_step: 1, column_step: height, columns, ahead: AHEAD };
             // SAFETY: the front and x have the sizes of this shape.
             unsafe {
-                subtract::<V, T, N>(block, height, x, x.add(position * N * WIDE));
+                subtract::<V, T>(block, height, x, x.add(position * WIDE));
                 if position < shape.pivots {
-                    invert::<V, T, N>(strip, x, false);
+                    invert::<V, T>(strip, x, false);
                 }
             }
         }
     }
-    assert!(front.len() >= shape.entries() && x.len() >= shape.positions() * N * WIDE);
+    assert!(front.len() >= shape.entries() && x.len() >= shape.positions() * WIDE);
     // SAFETY: both lengths were checked just now.
-    unsafe { dispatch!(simd, kernel::<f64, T, N>(shape, front.as_ptr(), x.as_mut_ptr())) }
+    unsafe { dispatch!(simd, kernel::<f64, T>(shape, front.as_ptr(), x.as_mut_ptr())) }
 }
 
-/// Back substitution on x, which has `N` lines for each position.
-pub(crate) fn backward<T: Float, const N: usize>(
-    simd: Simd,
-    shape: Shape,
-    front: &[T],
-    x: &mut [f64],
-) {
+/// Back substitution on x, which has a line for each position.
+pub(crate) fn backward<T: Float>(simd: Simd, shape: Shape, front: &[T], x: &mut [f64]) {
     #[inline(always)]
-    unsafe fn kernel<V: Vector<Item = f64>, T: Float, const N: usize>(
-        shape: Shape,
-        front: *const T,
-        x: *mut f64,
-    ) {
+    unsafe fn kernel<V: Vector<Item = f64>, T: Float>(shape: Shape, front: *const T, x: *mut f64) {
         let pivots = (0..shape.pivots).step_by(T::LINE).map(|i| Strip::of_pivots(shape, front, i));
         let border = (0..shape.border).step_by(T::LINE).map(|i| Strip::of_border(shape, front, i));
         for strip @ Strip { values, height, position } in border.rev().chain(pivots.rev()) {
@@ -152,13 +135,13 @@ pub(crate) fn backward<T: Float, const N: usize>(
             // SAFETY: the front and x have the sizes of this shape.
             unsafe {
                 if position < shape.pivots {
-                    invert::<V, T, N>(strip, x, true);
+                    invert::<V, T>(strip, x, true);
                 }
-                subtract::<V, T, N>(block, rows, x.add(position * N * WIDE), x);
+                subtract::<V, T>(block, rows, x.add(position * WIDE), x);
             }
         }
     }
-    assert!(front.len() >= shape.entries() && x.len() >= shape.positions() * N * WIDE);
+    assert!(front.len() >= shape.entries() && x.len() >= shape.positions() * WIDE);
     // SAFETY: both lengths were checked just now.
-    unsafe { dispatch!(simd, kernel::<f64, T, N>(shape, front.as_ptr(), x.as_mut_ptr())) }
+    unsafe { dispatch!(simd, kernel::<f64, T>(shape, front.as_ptr(), x.as_mut_ptr())) }
 }

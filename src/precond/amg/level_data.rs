@@ -4,14 +4,14 @@ use crate::error::Error;
 use crate::kernel::block::BlockDiagonal;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::precond::Source;
-use crate::precond::cholesky::{Cholesky, Plan};
+use crate::precond::cholesky::{Cholesky, Failure, Plan, Settings, UNWATCHED};
 use crate::team::Team;
 
 /// Rounding leaves a coarse diagonal uncertain by about this share of its mass.
 const DIAGONAL_NOISE: f64 = 1e-14;
 
-/// Tried in turn on the coarsest level, which rounding can leave semi-definite.
-const SHIFTS: [f64; 5] = [0.0, 1e-12, 1e-9, 1e-6, 1e-3];
+/// Rounding can leave the coarsest level with a pivot that is negative by this share of its diagonal.
+const SETTINGS: Settings = Settings { is_single: false, slack: 1e-3 };
 
 /// An `f32` cycle errs by about ε√κ in the A-norm, and its values must fit the exponent range.
 const SINGLE_CONDITION: f64 = 1e9;
@@ -71,13 +71,9 @@ impl LevelData {
     }
 
     /// Factors the last level. False if it is indefinite.
-    pub fn add_factor(
-        &mut self,
-        exec: Exec,
-        level: Source,
-        mass: &[f64],
-    ) -> Result<bool, OutOfMemory> {
-        self.factor = Plan::new(exec, level)?.factor(&SHIFTS)?;
+    pub fn add_factor(&mut self, exec: Exec, level: Source, mass: &[f64]) -> Result<bool, Error> {
+        let plan = Plan::new(exec, level, UNWATCHED);
+        self.factor = Failure::triage(plan.and_then(|plan| plan.factor(SETTINGS, UNWATCHED)))?;
         let Some(factor) = &mut self.factor else { return Ok(false) };
         let response = factor.solve(|b| b.copy_from_slice(mass));
         self.condition = self.condition.max(vector::max_abs(exec, response));

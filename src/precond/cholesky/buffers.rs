@@ -36,7 +36,9 @@ impl<'a, T: Float> Buffers<'a, T> {
         let class = class(len);
         let free = match class {
             ..=OWN => self.own[class].pop(),
-            ..=SHARED => self.shared.0[class - OWN - 1..].iter().take(3).find_map(Pool::take),
+            _ if class <= SHARED => {
+                self.shared.0[class - OWN - 1..].iter().take(3).find_map(Pool::take)
+            }
             _ => return Buffer::zeroed(len),
         };
         free.map_or_else(|| Buffer::zeroed(1 << class), Ok)
@@ -45,7 +47,7 @@ impl<'a, T: Float> Buffers<'a, T> {
     pub fn give(&mut self, buffer: Buffer<T>) {
         match class(buffer.len()) {
             class @ ..=OWN => drop(push(&mut self.own[class], buffer)),
-            class @ ..=SHARED => self.shared.0[class - OWN - 1].give(buffer),
+            class if class <= SHARED => self.shared.0[class - OWN - 1].give(buffer),
             _ => {}
         }
     }

@@ -1,12 +1,17 @@
 //! A finished factor, and solves with it.
 
+use std::ops::Range;
+
 use super::numeric::{self, Numbers};
-use super::progress::{Failure, UNWATCHED, Watcher};
+use super::pivots::{self, PivotRule, Replaced};
+use super::progress::{Failure, Watcher};
 use super::solve::Substitution;
 use super::symbolic::Symbolic;
-use crate::kernel::dense::line::WIDE;
+use crate::kernel::columns::{Lanes, WIDTH, block_dots};
 use crate::kernel::dense::shape::SLACK;
+use crate::kernel::exec::Total;
 use crate::kernel::memory::{self, Buffer, OutOfMemory};
+use crate::kernel::random::Random;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Exec, prefetch};
 use crate::method::{ColumnsPreconditioner, Preconditioner};
@@ -27,30 +32,31 @@ enum Values {
     Double(Vec<f64>),
 }
 
-/// What substitution works in, for some number of right-hand sides.
+/// L, where LLᵀ = SAS in the new numbering and the diagonal matrix S holds the scales.
 #[derive(Debug)]
-struct Workspace {
+struct Triangle {
+    symbolic: Symbolic,
+    values: Values,
+    scales: Vec<f64>,
+}
+
+/// What substitution works in, for `W` right-hand sides.
+#[derive(Debug)]
+struct Workspace<const W: usize> {
     x: Buffer<f64>,
     room: Buffer<f64>,
 }
 
-impl Workspace {
-    fn new(symbolic: &Symbolic, width: usize) -> Result<Self, OutOfMemory> {
-        let size = symbolic.root.size;
-        Ok(Self { x: Buffer::zeroed(size.rows * width)?, room: Buffer::zeroed(size.room * width)? })
-    }
-}
-
 #[derive(Debug)]
 pub(crate) struct Cholesky {
-    symbolic: Symbolic,
-    values: Values,
-    scales: Vec<f64>,
+    triangle: Triangle,
     slack: f64,
     replaced: usize,
-    workspace: Workspace,
+    /// Since it was last computed.
+    applications: usize,
+    workspace: Workspace<1>,
+    columns: Option<Workspace<WIDTH>>,
     z: Vec<f64>,
-    pub operations: f64,
 }
 
 impl Cholesky {
@@ -62,168 +68,171 @@ impl Cholesky {
         watcher: Watcher,
     ) -> Result<Self, Failure> {
         let (n, len) = (symbolic.root.size.rows, symbolic.root.size.entries + SLACK);
+        let values = match settings.is_single {
+            true => Values::Single(memory::zeroed(len)?),
+            false => Values::Double(memory::zeroed(len)?),
+        };
         let mut factor = Self {
-            values: match settings.is_single {
-                true => Values::Single(memory::zeroed(len)?),
-                false => Values::Double(memory::zeroed(len)?),
-            },
-            scales: memory::zeroed(n)?,
+            workspace: Workspace::new(&symbolic)?,
+            triangle: Triangle { symbolic, values, scales: memory::zeroed(n)? },
             slack: settings.slack,
             replaced: 0,
-            workspace: Workspace::new(&symbolic, 1)?,
+            applications: 0,
+            columns: None,
             z: memory::zeroed(n)?,
-            operations: symbolic.root.size.operations,
-            symbolic,
         };
-        factor.refactor(exec, source, watcher)?;
+        factor.refresh(exec, source, watcher)?;
         Ok(factor)
     }
 
     pub fn entries(&self) -> usize {
-        self.symbolic.root.size.entries
+        self.triangle.symbolic.root.size.entries
+    }
+
+    /// The multiply-adds that computed it.
+    pub fn operations(&self) -> f64 {
+        self.triangle.symbolic.root.size.operations
+    }
+
+    /// How often it has been applied since it was computed.
+    pub fn applications(&self) -> usize {
+        self.applications
     }
 
     pub fn is_single_precision(&self) -> bool {
-        matches!(self.values, Values::Single(_))
+        matches!(self.triangle.values, Values::Single(_))
     }
 
     /// How many pivots were zero to rounding. Each was replaced by about its row's diagonal.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn replaced_pivots(&self) -> usize {
         self.replaced
     }
 
     /// Factors new values on the same pattern. If that fails, the factor is spoilt.
-    pub fn refactor(
-        &mut self,
-        exec: Exec,
-        source: Source,
-        watcher: Watcher,
-    ) -> Result<(), Failure> {
-        let Self { symbolic, scales, slack, .. } = self;
-        if source.diagonal.len() != scales.len() {
+    pub fn refresh(&mut self, exec: Exec, source: Source, watcher: Watcher) -> Result<(), Failure> {
+        if source.diagonal.len() != self.z.len() {
             return Err(Failure::Pattern);
         }
-        let outcome = match &mut self.values {
-            Values::Single(values) => {
-                numeric::factor(exec, source, symbolic, Numbers { values, scales }, *slack, watcher)
+        let is_single = self.is_single_precision();
+        let rule = PivotRule { is_single, keeps_small: false, slack: self.slack };
+        let mut replaced = match self.triangle.compute(exec, source, rule, watcher) {
+            Err(Failure::Pivot) if is_single => {
+                // Fresh pages take no memory until they are written, by when the old ones are free.
+                self.triangle.values = Values::Double(memory::zeroed(self.entries() + SLACK)?);
+                return self.refresh(exec, source, watcher);
             }
-            Values::Double(values) => {
-                numeric::factor(exec, source, symbolic, Numbers { values, scales }, *slack, watcher)
-            }
+            outcome => outcome?,
         };
-        if outcome == Err(Failure::Pivot) && self.is_single_precision() {
-            return self.raise_precision(exec, source, watcher);
+        if pivots::is_in_doubt(&replaced)
+            && pivots::were_true(&replaced, self.triangle.probe(exec)?.as_chunks().0)
+        {
+            let rule = PivotRule { keeps_small: true, ..rule };
+            replaced = self.triangle.compute(exec, source, rule, watcher)?;
         }
-        self.replaced = outcome?;
+        (self.replaced, self.applications) = (replaced.len(), 0);
         Ok(())
-    }
-
-    /// Factors again, in `f64` from now on. If that fails, the factor is spoilt.
-    pub fn raise_precision(
-        &mut self,
-        exec: Exec,
-        source: Source,
-        watcher: Watcher,
-    ) -> Result<(), Failure> {
-        // Fresh pages take no memory until they are written, by when the old ones are free.
-        self.values = Values::Double(memory::zeroed(self.entries() + SLACK)?);
-        self.refactor(exec, source, watcher)
-    }
-
-    /// [`refactor`](Self::refactor), unwatched. False if the factor must be built anew.
-    pub fn refresh(&mut self, exec: Exec, source: Source) -> Result<bool, OutOfMemory> {
-        match self.refactor(exec, source, UNWATCHED) {
-            Err(Failure::OutOfMemory(error)) => Err(error),
-            outcome => Ok(outcome.is_ok()),
-        }
     }
 
     /// Solves, on this thread, for the right-hand side that `fill` writes.
     pub fn solve(&mut self, fill: impl FnOnce(&mut [f64])) -> &[f64] {
-        let (exec, mut z) = (Exec::serial(), std::mem::take(&mut self.z));
-        fill(&mut z);
-        self.substitute::<1, 1>(exec, &z);
-        restore::<1, 1>(exec, &self.symbolic.new_of_old, &self.workspace.x, &mut z);
-        self.z = z;
-        &self.z
-    }
-
-    /// Solves for `B` interleaved right-hand sides in rows of `W`, and leaves x in the work space.
-    fn substitute<const B: usize, const W: usize>(&mut self, exec: Exec, b: &[f64]) {
-        let (symbolic, scales, b) = (&self.symbolic, &self.scales[..], b.as_chunks::<B>().0);
-        let x = &mut self.workspace.x.as_chunks_mut::<W>().0[..b.len()];
-        let room = &mut self.workspace.room.as_chunks_mut::<W>().0[..symbolic.root.size.room];
-        match &self.values {
-            Values::Single(values) => {
-                Substitution { exec, symbolic, values, scales }.run(b, x, room)
-            }
-            Values::Double(values) => {
-                Substitution { exec, symbolic, values, scales }.run(b, x, room)
-            }
-        }
-    }
-
-    /// z = M⁻¹r for `width` interleaved columns, which is 4, 8 or 16. The factor is read once for all.
-    pub fn apply_many(
-        &mut self,
-        exec: Exec,
-        width: usize,
-        r: &[f64],
-        z: &mut [f64],
-    ) -> Result<(), OutOfMemory> {
-        if self.workspace.x.len() < self.z.len() * width.max(WIDE) {
-            self.workspace = Workspace::new(&self.symbolic, width.max(WIDE))?;
-        }
-        match width {
-            4 => self.apply_columns::<4, 8>(exec, r, z),
-            8 => self.apply_columns::<8, 8>(exec, r, z),
-            16 => self.apply_columns::<16, 16>(exec, r, z),
-            _ => unreachable!("columns are solved in groups of 4, 8 or 16"),
-        }
-        Ok(())
-    }
-
-    fn apply_columns<const B: usize, const W: usize>(
-        &mut self,
-        exec: Exec,
-        r: &[f64],
-        z: &mut [f64],
-    ) {
-        self.substitute::<B, W>(exec, r);
-        restore::<B, W>(exec, &self.symbolic.new_of_old, &self.workspace.x, z);
+        let (exec, Self { triangle, workspace, z, .. }) = (Exec::serial(), self);
+        fill(z);
+        triangle.substitute(exec, z.as_chunks().0, workspace, false);
+        triangle.restore(exec, workspace, z.as_chunks_mut().0, |_, _| ());
+        z
     }
 }
 
-/// Brings the solution back to the old numbering.
-fn restore<const B: usize, const W: usize>(
-    exec: Exec,
-    new_of_old: &[u32],
-    x: &[f64],
-    z: &mut [f64],
-) {
-    let exec = Exec { simd: exec.simd.for_gathers(), ..exec };
-    exec.pass(
-        new_of_old.len(),
-        z.as_chunks_mut::<B>().0,
-        #[inline(always)]
-        |rows, z: &mut [[f64; B]]| {
-            for (i, z) in rows.zip(z) {
-                if W > 1 {
-                    let ahead = new_of_old[(i + 12).min(new_of_old.len() - 1)] as usize;
-                    (0..B).step_by(8).for_each(|c| prefetch(x, ahead * W + c));
-                }
-                z.copy_from_slice(&x[new_of_old[i] as usize * W..][..B]);
+impl<const W: usize> Workspace<W> {
+    fn new(symbolic: &Symbolic) -> Result<Self, OutOfMemory> {
+        let size = symbolic.root.size;
+        Ok(Self { x: Buffer::zeroed(size.rows * W)?, room: Buffer::zeroed(size.room * W)? })
+    }
+}
+
+impl Triangle {
+    fn compute(
+        &mut self,
+        exec: Exec,
+        source: Source,
+        rule: PivotRule,
+        watcher: Watcher,
+    ) -> Result<Vec<Replaced>, Failure> {
+        let Self { symbolic, values, scales } = self;
+        match values {
+            Values::Single(values) => {
+                numeric::factor(exec, source, symbolic, Numbers { values, scales }, rule, watcher)
             }
-        },
-    );
+            Values::Double(values) => {
+                numeric::factor(exec, source, symbolic, Numbers { values, scales }, rule, watcher)
+            }
+        }
+    }
+
+    /// L⁻¹g for interleaved columns g of random signs.
+    fn probe(&self, exec: Exec) -> Result<Buffer<f64>, OutOfMemory> {
+        let noise = |&new: &u32| -> Lanes {
+            let (signs, size) =
+                (Random::new(1).skip(new.into()).bits(), 1.0 / self.scales[new as usize]);
+            std::array::from_fn(|c| if signs >> c & 1 == 0 { size } else { -size })
+        };
+        let b = memory::collect(self.symbolic.new_of_old.iter().map(noise))?;
+        let mut workspace = Workspace::new(&self.symbolic)?;
+        self.substitute(exec, &b, &mut workspace, true);
+        Ok(workspace.x)
+    }
+
+    /// Solves for b, and leaves x in the work space, in the new numbering.
+    fn substitute<const W: usize>(
+        &self,
+        exec: Exec,
+        b: &[[f64; W]],
+        workspace: &mut Workspace<W>,
+        is_forward_only: bool,
+    ) {
+        let Self { symbolic, values, scales } = self;
+        let (x, room) = (workspace.x.as_chunks_mut().0, workspace.room.as_chunks_mut().0);
+        match values {
+            Values::Single(values) => {
+                Substitution { exec, symbolic, values, scales, b }.run(x, room, is_forward_only)
+            }
+            Values::Double(values) => {
+                Substitution { exec, symbolic, values, scales, b }.run(x, room, is_forward_only)
+            }
+        }
+    }
+
+    /// Writes x in the old numbering, and adds up what `finish` makes of each block of it.
+    fn restore<const W: usize, S: Total>(
+        &self,
+        exec: Exec,
+        workspace: &Workspace<W>,
+        z: &mut [[f64; W]],
+        finish: impl Fn(Range<usize>, &[[f64; W]]) -> S + Sync,
+    ) -> S {
+        let (new_of_old, x) = (&self.symbolic.new_of_old[..], workspace.x.as_chunks().0);
+        Exec { simd: exec.simd.for_gathers(), ..exec }.pass(
+            z.len(),
+            z,
+            #[inline(always)]
+            |rows, z: &mut [[f64; W]]| {
+                for (i, z) in rows.clone().zip(&mut *z) {
+                    prefetch(x, new_of_old[(i + 16).min(new_of_old.len() - 1)] as usize);
+                    *z = x[new_of_old[i] as usize];
+                }
+                finish(rows, z)
+            },
+        )
+    }
 }
 
 impl Preconditioner for Cholesky {
     fn apply(&mut self, exec: Exec, r: &[f64], _: f64) -> f64 {
-        self.substitute::<1, 1>(exec, r);
-        restore::<1, 1>(exec, &self.symbolic.new_of_old, &self.workspace.x, &mut self.z);
-        vector::dot(exec, r, &self.z)
+        let Self { triangle, workspace, z, .. } = self;
+        triangle.substitute(exec, r.as_chunks().0, workspace, false);
+        triangle.restore(exec, workspace, z.as_chunks_mut().0, |_, _| ());
+        self.applications += 1;
+        vector::dot(exec, r, z)
     }
 
     fn z<'a>(&'a self, _: &'a [f64]) -> Lazy<'a> {
@@ -231,6 +240,32 @@ impl Preconditioner for Cholesky {
     }
 
     fn for_columns(&mut self) -> Result<Option<Box<dyn ColumnsPreconditioner + '_>>, OutOfMemory> {
-        Ok(Some(Box::new(self)))
+        let Self { triangle, columns, applications, .. } = self;
+        let workspace = match columns {
+            Some(workspace) => workspace,
+            none => none.insert(Workspace::new(&triangle.symbolic)?),
+        };
+        Ok(Some(Box::new(Columns { triangle, workspace, applications })))
+    }
+}
+
+/// A factor that is read once for several right-hand sides.
+struct Columns<'a> {
+    triangle: &'a Triangle,
+    workspace: &'a mut Workspace<WIDTH>,
+    applications: &'a mut usize,
+}
+
+impl ColumnsPreconditioner for Columns<'_> {
+    fn apply(&mut self, exec: Exec, r: &[Lanes], _: Lanes, z: &mut [Lanes]) -> Lanes {
+        self.triangle.substitute(exec, r, self.workspace, false);
+        *self.applications += 1;
+        self.triangle.restore(
+            exec,
+            self.workspace,
+            z,
+            #[inline(always)]
+            |rows, z| block_dots(&r[rows], z),
+        )
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::progress::{Failure, Progress, both};
 use crate::kernel::Exec;
-use crate::kernel::dense::eliminate::{self, PivotRule};
+use crate::kernel::dense::eliminate::{self, SmallPivots};
 use crate::kernel::dense::extend_add::{Child, Target, extend_add};
 use crate::kernel::dense::line::Float;
 use crate::kernel::dense::shape::{Shape, triangle, update_start};
@@ -108,9 +108,8 @@ impl<T: Float> Elimination<'_, T> {
         self.in_bands(0..panel.len() / stride, panel, |strip| strip * stride, clear)
     }
 
-    /// Adds the children to a panel that holds the matrix's entries, and factors it. Returns how
-    /// many pivots were replaced.
-    pub fn factor(&self, panel: &mut [T], rule: PivotRule) -> Result<usize, Failure> {
+    /// Adds the children to a panel that holds the matrix's entries, and factors it.
+    pub fn factor(&self, panel: &mut [T], mut small: SmallPivots) -> Result<(), Failure> {
         let Self { shape, exec: Exec { simd, .. }, .. } = *self;
         let stride = shape.stride::<T>();
         let start = |strip| strip * stride;
@@ -120,7 +119,6 @@ impl<T: Float> Elimination<'_, T> {
             self.add_children(Target { values, rows, columns: 0..shape.pivots, start_of });
             0
         })?;
-        let mut replaced = 0;
         for first in (0..shape.pivots).step_by(BLOCK) {
             let columns = first..shape.pivots.min(first + BLOCK);
             for row in columns.clone().step_by(T::LINE) {
@@ -129,8 +127,9 @@ impl<T: Float> Elimination<'_, T> {
                 if row > first {
                     eliminate::divide(simd, shape, strip, above, first..row);
                 }
-                replaced += eliminate::factor_diagonal(simd, shape, strip, row, rule)
-                    .ok_or(Failure::Pivot)?;
+                if !eliminate::factor_diagonal(simd, shape, strip, row, &mut small) {
+                    return Err(Failure::Pivot);
+                }
             }
             let next = Shape { pivots: columns.end, border: 0 }.border_start() / T::LINE;
             let (above, below) = panel.split_at_mut(start(next));
@@ -141,7 +140,7 @@ impl<T: Float> Elimination<'_, T> {
                 strips.len() * T::LINE * (triangle(columns.end) - triangle(first))
             })?;
         }
-        Ok(replaced)
+        Ok(())
     }
 
     /// Writes what a factored panel and the children leave on the border.

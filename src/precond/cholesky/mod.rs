@@ -1,19 +1,20 @@
 //! A multifrontal Cholesky factor: the direct method, and multigrid's coarsest level.
 
 mod buffers;
-mod columns;
-pub(crate) mod factor;
+mod factor;
 mod front;
 mod numeric;
 mod ordering;
-pub(crate) mod plan;
+mod pivots;
+mod plan;
 mod pool;
-pub(crate) mod progress;
+mod progress;
 mod solve;
 mod symbolic;
 #[cfg(test)]
 mod tests;
 mod tree;
 
-pub(crate) use factor::Cholesky;
+pub(crate) use factor::{Cholesky, Settings};
 pub(crate) use plan::Plan;
+pub(crate) use progress::{Failure, UNWATCHED};

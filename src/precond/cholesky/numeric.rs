@@ -3,11 +3,12 @@
 
 use super::buffers::{Buffers, SharedBuffers};
 use super::front::{Elimination, Update};
+use super::pivots::{PivotRule, Replaced};
 use super::pool::{Pool, extend, push};
 use super::progress::{Failure, Progress, Watcher, both};
 use super::symbolic::Symbolic;
-use super::tree::{ENTRY_WORK, Front, Task};
-use crate::kernel::dense::eliminate::PivotRule;
+use super::tree::{ENTRY_WORK, Task};
+use crate::kernel::dense::eliminate::SmallPivots;
 use crate::kernel::dense::line::Float;
 use crate::kernel::dense::shape::Shape;
 use crate::kernel::{Exec, memory, prefetch, vector};
@@ -22,10 +23,10 @@ struct Workspace<'a, T> {
     buffers: Buffers<'a, T>,
 }
 
-/// What a task leaves: the updates of its roots, and how many pivots it replaced.
+/// What a task leaves: the updates of its roots, and the pivots that it replaced.
 struct Outcome<T> {
     updates: Vec<Update<T>>,
-    replaced: usize,
+    replaced: Vec<Replaced>,
 }
 
 struct Numeric<'a, T> {
@@ -35,7 +36,7 @@ struct Numeric<'a, T> {
     scales: &'a [f64],
     /// In the new numbering, rising.
     anchors: Vec<u32>,
-    slack: f64,
+    rule: PivotRule,
     shared: &'a SharedBuffers<T>,
     workspaces: Pool<Workspace<'a, T>>,
     progress: Progress<'a>,
@@ -53,15 +54,15 @@ fn unit_scale(diagonal: f64) -> f64 {
     f64::from_bits(((1023 - ((exponent + 1) >> 1)) as u64) << 52)
 }
 
-/// Factors, and returns how many pivots were replaced.
+/// Factors, and returns the pivots that were replaced.
 pub(super) fn factor<T: Float>(
     exec: Exec,
     source: Source,
     symbolic: &Symbolic,
     numbers: Numbers<T>,
-    slack: f64,
+    rule: PivotRule,
     watcher: Watcher,
-) -> Result<usize, Failure> {
+) -> Result<Vec<Replaced>, Failure> {
     let Numbers { values, scales } = numbers;
     let Symbolic { old_of_new, new_of_old, root } = symbolic;
     vector::update(exec, scales, old_of_new, |_, old| unit_scale(source.diagonal[old as usize]));
@@ -74,7 +75,7 @@ pub(super) fn factor<T: Float>(
         symbolic,
         scales,
         anchors,
-        slack,
+        rule,
         shared: &shared,
         workspaces: Pool::default(),
         progress: Progress::new(watcher, root.size.work()),
@@ -90,7 +91,7 @@ impl<T: Float> Numeric<'_, T> {
         mut row: usize,
         mut values: &mut [T],
     ) -> Result<Outcome<T>, Failure> {
-        let mut outcome = Outcome { updates: Vec::new(), replaced: 0 };
+        let mut outcome = Outcome { updates: Vec::new(), replaced: Vec::new() };
         if let [first, second] = &task.halves[..] {
             let (first_values, rest) = values.split_at_mut(first.size.entries);
             let (second_values, rest) = rest.split_at_mut(second.size.entries);
@@ -100,7 +101,7 @@ impl<T: Float> Numeric<'_, T> {
                 || self.task(second, row + first.size.rows, second_values),
             ))?;
             extend(&mut outcome.updates, other.updates.into_iter())?;
-            outcome.replaced += other.replaced;
+            extend(&mut outcome.replaced, other.replaced.into_iter())?;
             (row, values) = (row + first.size.rows + second.size.rows, rest);
         }
         let make = || {
@@ -135,7 +136,15 @@ impl<T: Float> Numeric<'_, T> {
             let mut panel = space.buffers.take(panel_len + 1)?;
             elimination.clear(&mut panel[..panel_len])?;
             self.assemble(shape, row, border, &mut panel[..=panel_len], &mut space.positions)?;
-            outcome.replaced += elimination.factor(&mut panel[..panel_len], self.rule(front))?;
+            let (rows, mut noted) = (f64::from(front.subtree), Ok(()));
+            let may_replace = &mut |j: usize, value: f64| {
+                noted = push(&mut outcome.replaced, Replaced { row: row + j, value });
+                noted.is_ok() && self.rule.may_replace(value, rows)
+            };
+            let small = SmallPivots { limit: self.rule.limit(rows), may_replace };
+            let factored = elimination.factor(&mut panel[..panel_len], small);
+            noted?;
+            factored?;
             let mut update = Update { values: Default::default(), rows: shape.border };
             if shape.border > 0 {
                 update.values = space.buffers.take(elimination.update_len())?;
@@ -155,17 +164,6 @@ impl<T: Float> Numeric<'_, T> {
             (row, values) = (row + shape.pivots, &mut values[shape.entries()..]);
         }
         self.progress.advance(work)
-    }
-
-    /// A pivot is vᵀAv for a vector v on the front's subtree, so its rounding grows with that.
-    fn rule(&self, front: Front) -> PivotRule {
-        let rows = f64::from(front.subtree);
-        if size_of::<T>() < size_of::<f64>() {
-            let lost = f64::from(f32::EPSILON) * (100.0 + rows.sqrt());
-            return PivotRule { zero: lost, least: f64::INFINITY };
-        }
-        let zero = f64::EPSILON * (16.0 + rows);
-        PivotRule { zero, least: -zero.sqrt().max(self.slack) }
     }
 
     /// Writes the scaled entries of the pivot columns, from `first` on, into a cleared panel. The

@@ -4,10 +4,9 @@ use super::factor::{Cholesky, Settings};
 use super::ordering::graph::Graph;
 use super::ordering::nodes::Nodes;
 use super::ordering::{Method, order};
-use super::progress::{Failure, Progress, UNWATCHED, Watcher};
+use super::progress::{Failure, Progress, Watcher};
 use super::symbolic::Symbolic;
 use crate::kernel::Exec;
-use crate::kernel::memory::OutOfMemory;
 use crate::precond::Source;
 
 /// Minimum degree takes as long for each edge as this many multiply-adds.
@@ -35,14 +34,7 @@ fn is_degree_worth_trying(graph: &Graph, work: f64) -> bool {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(exec: Exec, source: Source<'a>) -> Result<Self, OutOfMemory> {
-        Self::watched(exec, source, UNWATCHED).map_err(|failure| match failure {
-            Failure::OutOfMemory(error) => error,
-            _ => unreachable!("nothing else stops an ordering that is not watched"),
-        })
-    }
-
-    pub fn watched(exec: Exec, source: Source<'a>, watcher: Watcher) -> Result<Self, Failure> {
+    pub fn new(exec: Exec, source: Source<'a>, watcher: Watcher) -> Result<Self, Failure> {
         let rows = Graph::of(source.matrix);
         let (nodes, graph) = match Nodes::find(exec, &rows)? {
             Some((nodes, graph)) => (Some(nodes), graph.symmetric(exec)?),
@@ -78,21 +70,11 @@ impl<'a> Plan<'a> {
     }
 
     /// Whether one solve is faster in all with a factor in `f32`.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn suits_single_precision(&self) -> bool {
         self.operations >= SINGLE_DENSITY * self.entries
     }
 
-    pub fn factor_with(self, settings: Settings, watcher: Watcher) -> Result<Cholesky, Failure> {
+    pub fn factor(self, settings: Settings, watcher: Watcher) -> Result<Cholesky, Failure> {
         Cholesky::new(self.exec, self.symbolic, self.source, settings, watcher)
-    }
-
-    /// Factors in `f64`, unless a pivot is negative by more than rounding or the last of `shifts`.
-    pub fn factor(self, shifts: &[f64]) -> Result<Option<Cholesky>, OutOfMemory> {
-        let slack = shifts.last().copied().unwrap_or(0.0);
-        match self.factor_with(Settings { is_single: false, slack }, UNWATCHED) {
-            Err(Failure::OutOfMemory(error)) => Err(error),
-            outcome => Ok(outcome.ok()),
-        }
     }
 }

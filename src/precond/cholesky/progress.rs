@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use crate::error::Error;
 use crate::kernel::memory::OutOfMemory;
 
 /// Is told the share done, from any thread, and stops the work by breaking.
@@ -25,6 +26,18 @@ pub(crate) enum Failure {
 impl From<OutOfMemory> for Failure {
     fn from(error: OutOfMemory) -> Self {
         Self::OutOfMemory(error)
+    }
+}
+
+impl Failure {
+    /// An error for what stops the caller too, and `None` where the matrix has no such factor.
+    pub fn triage<T>(outcome: Result<T, Self>) -> Result<Option<T>, Error> {
+        match outcome {
+            Ok(value) => Ok(Some(value)),
+            Err(Self::OutOfMemory(error)) => Err(error.into()),
+            Err(Self::Interrupted) => Err(Error::Interrupted),
+            Err(Self::Pivot | Self::Pattern) => Ok(None),
+        }
     }
 }
 

@@ -10,16 +10,17 @@ use crate::kernel::dense::shape::Shape;
 use crate::kernel::dense::{substitute, substitute_many};
 use crate::kernel::{Exec, prefetch};
 
-/// `W` is 1 or a multiple of [`WIDE`].
+/// `W` is 1 or [`WIDE`].
 pub(super) struct Substitution<'a, T, const W: usize> {
     pub exec: Exec,
     pub symbolic: &'a Symbolic,
     pub values: &'a [T],
     pub scales: &'a [f64],
+    pub b: &'a [[f64; W]],
 }
 
 /// A task with its share of everything.
-pub(super) struct Share<'a, const W: usize> {
+struct Share<'a, const W: usize> {
     task: &'a Task,
     row: usize,
     entry: usize,
@@ -44,16 +45,18 @@ impl<const W: usize> Share<'_, W> {
 }
 
 impl<T: Float, const W: usize> Substitution<'_, T, W> {
-    /// Solves for b, whose rows have `B` ≤ `W` numbers, and leaves x in the new numbering.
-    pub fn run<const B: usize>(&self, b: &[[f64; B]], x: &mut [[f64; W]], room: &mut [[f64; W]]) {
+    /// Leaves x in the new numbering: the solution, or L⁻¹Sb if `is_forward_only`.
+    pub fn run(&self, x: &mut [[f64; W]], room: &mut [[f64; W]], is_forward_only: bool) {
         let task = &self.symbolic.root;
-        self.forward(b, Share { task, row: 0, entry: 0, x, room });
-        self.backward(Share { task, row: 0, entry: 0, x, room });
+        self.forward(Share { task, row: 0, entry: 0, x, room });
+        if !is_forward_only {
+            self.backward(Share { task, row: 0, entry: 0, x, room });
+        }
     }
 
-    fn forward<const B: usize>(&self, b: &[[f64; B]], mut share: Share<W>) {
+    fn forward(&self, mut share: Share<W>) {
         if let Some([first, second]) = share.halves() {
-            self.exec.join(|| self.forward(b, first), || self.forward(b, second));
+            self.exec.join(|| self.forward(first), || self.forward(second));
         }
         let Share { task, row: first_row, mut entry, x, room } = share;
         let (mut row, mut top) = (0, 0);
@@ -76,12 +79,9 @@ impl<T: Float, const W: usize> Substitution<'_, T, W> {
                     let (stack, own) = room.split_at_mut(room.len() - shape.positions());
                     own.fill([0.0; W]);
                     for (i, own) in (row..).zip(&mut own[..shape.pivots]) {
-                        let ahead = olds[(i + 16).min(olds.len() - 1)] as usize;
-                        (0..B)
-                            .step_by(WIDE)
-                            .for_each(|c| prefetch(b.as_flattened(), ahead * B + c));
-                        let given = b[olds[i] as usize];
-                        (0..B).for_each(|c| own[c] = scales[i] * given[c]);
+                        prefetch(self.b, olds[(i + 16).min(olds.len() - 1)] as usize);
+                        let given = self.b[olds[i] as usize];
+                        *own = std::array::from_fn(|c| scales[i] * given[c]);
                     }
                     top -= front.inherited;
                     for (&position, &from) in positions.iter().zip(&stack[top..]) {
@@ -142,13 +142,12 @@ impl<T: Float, const W: usize> Substitution<'_, T, W> {
     #[inline(always)]
     fn substitute(&self, shape: Shape, entry: usize, own: &mut [[f64; W]], is_forward: bool) {
         let (simd, front, own) = (self.exec.simd, &self.values[entry..], own.as_flattened_mut());
-        match (W / WIDE, is_forward) {
-            (0, true) => substitute::forward(simd, shape, front, own),
-            (0, false) => substitute::backward(simd, shape, front, own),
-            (1, true) => substitute_many::forward::<T, 1>(simd, shape, front, own),
-            (1, false) => substitute_many::backward::<T, 1>(simd, shape, front, own),
-            (_, true) => substitute_many::forward::<T, 2>(simd, shape, front, own),
-            (_, false) => substitute_many::backward::<T, 2>(simd, shape, front, own),
+        const { assert!(W == 1 || W == WIDE) };
+        match (W, is_forward) {
+            (1, true) => substitute::forward(simd, shape, front, own),
+            (1, false) => substitute::backward(simd, shape, front, own),
+            (_, true) => substitute_many::forward(simd, shape, front, own),
+            (_, false) => substitute_many::backward(simd, shape, front, own),
         }
     }
 }

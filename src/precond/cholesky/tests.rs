@@ -5,9 +5,10 @@ use std::ops::ControlFlow;
 use std::sync::Mutex;
 
 use super::factor::{Cholesky, Settings};
-use super::ordering::graph::fold;
 use super::plan::Plan;
 use super::progress::{Failure, UNWATCHED};
+use crate::kernel::columns::{Lanes, WIDTH};
+use crate::kernel::random::Random;
 use crate::kernel::vector::Lazy;
 use crate::kernel::{Csr, Exec, Simd};
 use crate::method::Preconditioner;
@@ -18,7 +19,7 @@ const SINGLE: Settings = Settings { is_single: true, slack: 0.0 };
 
 /// A number in [0, 1) that depends on the seed alone.
 fn uniform(seed: usize) -> f64 {
-    (fold(fold(seed as u64)) >> 11) as f64 / (1u64 << 53) as f64
+    0.5 + 0.5 * Random::new(7).skip(seed as u64).signed()
 }
 
 struct Matrix {
@@ -73,11 +74,11 @@ impl Matrix {
     }
 
     fn plan(&self, exec: Exec) -> Plan<'_> {
-        Plan::watched(exec, self.source(), UNWATCHED).unwrap()
+        Plan::new(exec, self.source(), UNWATCHED).unwrap()
     }
 
     fn factor(&self, exec: Exec, settings: Settings) -> Result<Cholesky, Failure> {
-        self.plan(exec).factor_with(settings, UNWATCHED)
+        self.plan(exec).factor(settings, UNWATCHED)
     }
 
     fn times(&self, x: &[f64]) -> Vec<f64> {
@@ -193,15 +194,16 @@ fn has_the_same_bits_on_any_number_of_threads() {
 fn many_columns_agree_with_one_at_a_time() {
     let (n, matrix) = (2400, Matrix::laplacian(2400, &grid([20, 20, 6]), 0.1));
     for exec in Simd::available().map(|simd| Exec { simd, threads: 1 }) {
-        for (settings, width) in [(DOUBLE, 4), (SINGLE, 8), (DOUBLE, 16), (SINGLE, 16)] {
+        for settings in [DOUBLE, SINGLE] {
             let mut factor = matrix.factor(exec, settings).unwrap();
-            let (r, mut z) =
-                ((0..n * width).map(uniform).collect::<Vec<_>>(), vec![0.0; n * width]);
-            factor.apply_many(exec, width, &r, &mut z).unwrap();
-            for c in 0..width {
-                let column =
-                    |all: &[f64]| all[c..].iter().step_by(width).copied().collect::<Vec<_>>();
+            let r: Vec<Lanes> =
+                (0..n).map(|i| std::array::from_fn(|c| uniform(i + c * n))).collect();
+            let mut z = vec![[0.0; WIDTH]; n];
+            let dots = factor.for_columns().unwrap().unwrap().apply(exec, &r, [1.0; WIDTH], &mut z);
+            for (c, dot) in dots.into_iter().enumerate() {
+                let column = |all: &[Lanes]| all.iter().map(|row| row[c]).collect::<Vec<_>>();
                 assert!(difference(&column(&z), &solve(exec, &mut factor, &column(&r))) < 1e-13);
+                assert!(difference(&[dot], &[factor.apply(exec, &column(&r), 1.0)]) < 1e-13);
             }
         }
     }
@@ -245,6 +247,30 @@ fn a_small_true_pivot_is_kept() {
 }
 
 #[test]
+fn stiff_springs_keep_their_pivots_in_a_large_body() {
+    let body = Matrix::laplacian(6400, &grid([80, 80, 1]), 0.1);
+    let ties = (0..6400)
+        .step_by(2)
+        .flat_map(|i| [(i, i, 1e13), (i + 1, i + 1, 1e13), (i, i + 1, -1e13), (i + 1, i, -1e13)]);
+    let mut factor =
+        Matrix::new(6400, body.entries().chain(ties)).factor(Exec::serial(), DOUBLE).unwrap();
+    assert_eq!(factor.replaced_pivots(), 0);
+    assert!(difference(factor.solve(|b| b.fill(0.1)), &[1.0; 6400]) < 0.1);
+}
+
+#[test]
+fn noise_of_either_sign_is_replaced() {
+    // The same error in every row adds up to far more than ε in the last pivot.
+    for shift in [-2e-16, 0.0, 1e-16, 2e-16] {
+        let plane = Matrix::laplacian(6400, &grid([80, 80, 1]), 0.0);
+        let blurred =
+            plane.entries().map(|(i, j, v)| (i, j, if i == j { v + v * shift } else { v }));
+        let factor = Matrix::new(6400, blurred).factor(Exec::serial(), DOUBLE).unwrap();
+        assert_eq!(factor.replaced_pivots(), 1, "{shift:e}");
+    }
+}
+
+#[test]
 fn a_clearly_negative_pivot_is_refused() {
     let barely = Matrix::dense([[1.0, 1.00001], [1.00001, 1.0]]);
     for matrix in [&barely, &Matrix::laplacian(3600, &grid([60, 60, 1]), -0.05)] {
@@ -266,17 +292,18 @@ fn rows_in_very_different_units_fit_single_precision() {
 }
 
 #[test]
-fn refactors_new_values_and_notices_a_new_pattern() {
+fn refreshes_new_values_and_notices_a_new_pattern() {
     let (exec, mut edges) = (Exec::serial(), grid([30, 30, 1]));
     let mut factor = Matrix::laplacian(900, &edges, 0.1).factor(exec, SINGLE).unwrap();
     let other = Matrix::laplacian(900, &edges, 3.0);
-    factor.refactor(exec, other.source(), UNWATCHED).unwrap();
+    factor.refresh(exec, other.source(), UNWATCHED).unwrap();
     assert!(other.residual(exec, &mut factor) < 1e-5);
-    factor.raise_precision(exec, other.source(), UNWATCHED).unwrap();
-    assert!(other.residual(exec, &mut factor) < 1e-14);
+    let nearly_singular = Matrix::laplacian(900, &edges, 1e-10);
+    factor.refresh(exec, nearly_singular.source(), UNWATCHED).unwrap();
+    assert!(!factor.is_single_precision() && nearly_singular.residual(exec, &mut factor) < 1e-13);
     edges.extend(random_edges(900, 20));
     let wider = Matrix::laplacian(900, &edges, 3.0);
-    assert_eq!(factor.refactor(exec, wider.source(), UNWATCHED), Err(Failure::Pattern));
+    assert_eq!(factor.refresh(exec, wider.source(), UNWATCHED), Err(Failure::Pattern));
 }
 
 #[test]
@@ -291,12 +318,12 @@ fn reports_progress_and_stops_when_told() {
         let shares = std::mem::take(&mut *shares.lock().unwrap());
         assert!(shares.len() > 8 && shares.is_sorted() && shares[shares.len() - 1] > 0.9);
     };
-    let plan = Plan::watched(exec, matrix.source(), &record).unwrap();
+    let plan = Plan::new(exec, matrix.source(), &record).unwrap();
     check();
-    plan.factor_with(DOUBLE, &record).unwrap();
+    plan.factor(DOUBLE, &record).unwrap();
     check();
     let halfway =
         |share| if share < 0.5 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) };
-    assert_eq!(Plan::watched(exec, matrix.source(), &halfway).err(), Some(Failure::Interrupted));
-    assert_eq!(matrix.plan(exec).factor_with(SINGLE, &halfway).err(), Some(Failure::Interrupted));
+    assert_eq!(Plan::new(exec, matrix.source(), &halfway).err(), Some(Failure::Interrupted));
+    assert_eq!(matrix.plan(exec).factor(SINGLE, &halfway).err(), Some(Failure::Interrupted));
 }

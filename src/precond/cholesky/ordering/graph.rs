@@ -111,7 +111,7 @@ impl<'a> Graph<'a> {
 
 /// A hash: the two halves of a wide product, folded together.
 #[inline(always)]
-pub(crate) fn fold(value: u64) -> u64 {
+pub(super) fn fold(value: u64) -> u64 {
     let product = u128::from(value ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
     product as u64 ^ (product >> 64) as u64
 }
