@@ -426,6 +426,11 @@ impl<C: Team> Prepared<C> {
         Ok(true)
     }
 
+    /// The unknowns of a node; 1 for a scalar matrix.
+    pub fn block_size(&self) -> usize {
+        self.nodes.as_ref().map_or(1, |nodes| nodes.size)
+    }
+
     pub fn kind(&self) -> Kind {
         self.preconditioning.current.kind()
     }

@@ -141,6 +141,11 @@ impl Solver {
         self.engine.prepared.preconditioning.current.hierarchy()
     }
 
+    /// The unknowns of a node, as given or found; 1 for a scalar matrix.
+    pub fn block_size(&self) -> usize {
+        self.engine.prepared.block_size()
+    }
+
     /// The kind of graph that the matrix has, as the automatic choice sees it. Finding it takes as
     /// long as a few steps.
     pub fn graph_kind(&mut self) -> Result<GraphKind, Error> {

@@ -116,6 +116,12 @@ impl Table<'_> {
         if rows < 2 || !self.layout.is_spelled_whole(j) || !self.is_whole(j) {
             return false;
         }
+        // A history of ours counts its steps, which are values like the residuals beside them.
+        if titles.get(j).is_some_and(|title| ["iteration", "column"].contains(&title.as_str()))
+            && titles.iter().any(|title| title == "relative_residual")
+        {
+            return false;
+        }
         // Titles such as `b1` and `b2`, or `x` and `y`, name vectors of one kind.
         let stem = |title: &str| match title.trim_end_matches(|c: char| c.is_ascii_digit()) {
             "y" | "z" => "x".to_owned(),

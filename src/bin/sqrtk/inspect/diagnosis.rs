@@ -1,7 +1,9 @@
 //! Definiteness and the spectrum, by whichever means the matrix allows.
 
 use sqrtk::spectrum::{self, Estimate, Spectrum};
-use sqrtk::{Builder, CsrMatrix, Error, Preconditioner, Report, Solver, Status, gallery};
+use sqrtk::{
+    Builder, CsrMatrix, Error, GraphKind, Preconditioner, Report, Solver, Status, gallery,
+};
 
 use super::options::Args;
 use super::watch::{Budget, Watch};
@@ -66,6 +68,8 @@ pub struct Trial {
 /// What is known so far. It is true at every stage, so that Ctrl-C can print it.
 pub struct Diagnosis {
     pub definiteness: Definiteness,
+    /// The unknowns of a node and the kind of graph, as `auto` sees them, if the solver takes it.
+    pub shape: Option<(usize, GraphKind)>,
     /// The dimension of the null space, where it is known.
     pub nullity: Option<usize>,
     pub eigenvalues: Option<Spectrum>,
@@ -83,7 +87,7 @@ type Keep<'a> = &'a (dyn Fn(&Diagnosis) + Sync);
 impl Diagnosis {
     /// What the solver's analysis shows, with no preconditioner built and no step taken.
     pub fn at_a_glance(a: &CsrMatrix, args: &Args) -> Result<Self, Error> {
-        let mut notes = Vec::new();
+        let (mut notes, mut shape) = (Vec::new(), None);
         let definiteness = match builder(args).preconditioner(Preconditioner::None).build(a) {
             Err(
                 refusal @ (Error::NotSquare { .. }
@@ -95,11 +99,15 @@ impl Diagnosis {
             }
             Err(error) => return Err(error),
             Ok(_) if a.data().iter().all(|&value| value == 0.0) => Definiteness::Zero,
-            Ok(_) => Definiteness::Unknown,
+            Ok(mut solver) => {
+                shape = Some((solver.block_size(), solver.graph_kind()?));
+                Definiteness::Unknown
+            }
         };
         let (nullity, eigenvalues, singular_values, preconditioned, trial) = Default::default();
         Ok(Self {
             definiteness,
+            shape,
             nullity,
             eigenvalues,
             singular_values,

@@ -79,6 +79,8 @@ impl Account<'_> {
             "lower_bandwidth": below,
             "upper_bandwidth": above,
             "components": structure.components,
+            "block_size": diagnosis.shape.map(|shape| shape.0),
+            "graph": diagnosis.shape.map(|shape| shape.1.name()),
             "symmetry": self.symmetry(diagnosis).0,
             "asymmetry": structure.asymmetry,
             "definiteness": diagnosis.definiteness.name(),
@@ -112,6 +114,10 @@ impl Account<'_> {
         rows.row("bandwidth", format_args!("{below} below the diagonal, {above} above"));
         rows.row("components", structure.components);
         rows.row("symmetry", self.symmetry(diagnosis).1);
+        if let Some((block_size, graph)) = diagnosis.shape {
+            rows.row("nodes", format_args!("{} a node", counted(block_size, "unknown")));
+            rows.row("graph", graph.name());
+        }
         rows.to_string()
     }
 
