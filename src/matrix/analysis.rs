@@ -6,6 +6,7 @@ use super::diagonal::{self, scale_for};
 use super::fixed::FixedRows;
 use super::hierarchical;
 use super::input::sort_and_sum;
+use super::local_null;
 use super::nodes::found::{Found, Nodes};
 use super::nodes::free_motions;
 use super::nodes::options::NodeOptions;
@@ -18,6 +19,10 @@ use crate::error::{Error, subject};
 use crate::kernel::{Csr, Exec, OutOfMemory, memory};
 use crate::team::Team;
 use crate::team::rows::Rows;
+
+/// Local null vectors are looked for from this much positive coupling, and this many rows.
+const LOCAL_NULL_COUPLING: f64 = 0.5;
+const LOCAL_NULL_ROWS: usize = 5000;
 
 /// What the caller says about the matrix. Vectors are this rank's part.
 #[derive(Clone, Debug, Default)]
@@ -100,10 +105,21 @@ pub(crate) fn analyse<'a, C: Team>(
         found = survey(exec, &a)?;
     }
 
-    let nodes = Found::search(exec, &a, &options.nodes, &mut notes)?;
-    let vertices = (team.is_alone() && nodes.is_none() && !found.facts.has_laplacian_signs())
-        .then(|| hierarchical::vertex_rows(&a.local))
-        .flatten();
+    if found.facts.positive_coupling() >= LOCAL_NULL_COUPLING && found.facts.rows >= LOCAL_NULL_ROWS
+    {
+        let [null, sampled] = team.count(local_null::tally(&a.local, &found.diagonal))?;
+        found.facts.has_local_null_vectors = 2 * null > sampled;
+    }
+    // The many null vectors of curl-curl would bear out any guess at nodes or at a basis.
+    let may_guess = !found.facts.has_local_null_vectors;
+    let mut nodes = None;
+    if may_guess || options.nodes.is_given() {
+        nodes = Found::search(exec, &a, &options.nodes, &mut notes)?;
+    }
+    let vertices =
+        (may_guess && team.is_alone() && nodes.is_none() && !found.facts.has_laplacian_signs())
+            .then(|| hierarchical::vertex_rows(&a.local))
+            .flatten();
     let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
     let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement))?;
     if !placement.is_identity() {

@@ -11,7 +11,7 @@ use crate::kernel::{Csr, OutOfMemory, memory};
 const EXPANSION: f64 = 1.7;
 
 /// The separators of a good ordering over the breadth-first levels, in width.
-const SEPARATOR_SHARE: f64 = 0.85;
+const SEPARATOR_SHARE: f64 = 0.72;
 
 /// The kind of graph that a matrix has, as the automatic choice sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -8,6 +8,7 @@ pub(crate) mod fixed;
 pub(crate) mod graph;
 mod hierarchical;
 pub(crate) mod input;
+mod local_null;
 pub(crate) mod nodes;
 pub(crate) mod null_space;
 pub(crate) mod ordering;

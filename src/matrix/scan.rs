@@ -50,6 +50,8 @@ pub(crate) struct Facts {
     pub signed_coupling: f64,
     /// Σᵢ of the row sum over aᵢᵢ, where that is negative: a sign of rows in different units.
     pub overweight: f64,
+    /// Whether it is like curl-curl. The analysis finds that out, after the pass.
+    pub has_local_null_vectors: bool,
 }
 
 impl Facts {
@@ -68,6 +70,7 @@ impl Facts {
         coupling: 0.0,
         signed_coupling: 0.0,
         overweight: 0.0,
+        has_local_null_vectors: false,
     };
 
     /// Whether nothing is off the diagonal.
@@ -111,6 +114,7 @@ impl Facts {
             coupling: self.coupling + other.coupling,
             signed_coupling: self.signed_coupling + other.signed_coupling,
             overweight: self.overweight + other.overweight,
+            ..self
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::any_preconditioner::Working;
 use super::choices::Preconditioner as Kind;
+use super::costs::FSAI_ROW;
 use crate::error::Error;
 use crate::matrix::graph;
 use crate::matrix::scan::Facts;
@@ -57,18 +58,18 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         );
     }
     // Couplings that cancel the diagonal leave small eigenvalues, as a differential operator has.
-    let is_like_laplacian = balance >= 0.8 && positive <= MOST_POSITIVE;
+    let is_like_laplacian =
+        balance >= 0.8 && positive <= MOST_POSITIVE && !facts.has_local_null_vectors;
     if is_like_laplacian && facts.has_laplacian_signs() {
         return firm(Kind::Amg, "the matrix is like a Laplacian");
     }
     let is_hierarchical = !working.vertex_rows.is_empty();
     let suits_multigrid = is_like_laplacian || is_hierarchical || has_modes;
-    if team.is_alone() && (suits_multigrid || balance >= 0.3) {
-        let rival = if suits_multigrid {
-            costs.multigrid()
-        } else {
-            CHEAP_FACTOR * costs.step(Kind::Jacobi)
-        };
+    // A mass matrix has positive couplings, and is solved before any factor is.
+    if team.is_alone() && (suits_multigrid || balance >= -0.3) {
+        let steps = if balance >= 0.3 { CHEAP_FACTOR } else { CHEAP_FACTOR / 3.0 };
+        let rival =
+            if suits_multigrid { costs.multigrid() } else { steps * costs.step(Kind::Jacobi) };
         if graph::factor_size(a, |size| costs.direct(size) > rival)?.is_some() {
             return firm(
                 Kind::Cholesky,
@@ -78,9 +79,12 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
     }
     match () {
         () if has_modes => firm(Kind::Amg, "the near-null space of the matrix is known"),
+        () if facts.has_local_null_vectors => {
+            trial(Kind::Jacobi, "the matrix is like curl-curl, on which multigrid gains nothing")
+        }
         () if is_hierarchical => firm(Kind::Amg, "the matrix is a Laplacian of high order"),
         () if is_like_laplacian => firm(Kind::Amg, "the matrix is like a Laplacian"),
-        () if balance >= 0.3 && costs.mean_row() >= 20.0 => {
+        () if balance >= 0.3 && costs.mean_row() >= FSAI_ROW => {
             trial(Kind::Fsai, "the matrix is unlike a Laplacian, and its rows are long")
         }
         () => {

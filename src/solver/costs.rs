@@ -12,6 +12,9 @@ use crate::precond::fsai;
 /// would be a better limit, but runs would not repeat.
 const MOST_FACTOR_ENTRIES: f64 = 4e8;
 
+/// With fewer entries in a row of A, applying FSAI costs as much as it saves.
+pub(super) const FSAI_ROW: f64 = 18.0;
+
 /// The steps that CG takes with a factor, which may be in single precision.
 const FACTOR_STEPS: f64 = 3.0;
 
@@ -20,17 +23,33 @@ pub(super) struct Costs {
     /// Over all ranks.
     rows: f64,
     nonzeros: f64,
+    multigrid: Multigrid,
     /// The steps that multigrid is expected to take.
     multigrid_steps: f64,
-    is_two_level: bool,
+}
+
+/// The form that multigrid would take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Multigrid {
+    Scalar,
+    /// On the vertex block of a hierarchical basis.
+    TwoLevel,
+    /// On nodes, with their translations alone.
+    Translations,
+    /// On nodes, with a near-null space from the caller.
+    Modes,
 }
 
 impl Costs {
-    pub fn new(facts: &Facts, nonzeros: usize, is_two_level: bool) -> Self {
-        // Aggregates follow the negative couplings, so positive ones slow multigrid down.
-        let multigrid_steps =
-            if is_two_level { 60.0 } else { (14.0 + 200.0 * facts.positive_coupling()).min(150.0) };
-        Self { rows: facts.rows as f64, nonzeros: nonzeros as f64, multigrid_steps, is_two_level }
+    pub fn new(facts: &Facts, nonzeros: usize, multigrid: Multigrid) -> Self {
+        let multigrid_steps = match multigrid {
+            // Aggregates follow the negative couplings, so positive ones slow it down.
+            Multigrid::Scalar => (14.0 + 200.0 * facts.positive_coupling()).min(150.0),
+            Multigrid::TwoLevel => 60.0,
+            Multigrid::Translations => 80.0,
+            Multigrid::Modes => 22.0,
+        };
+        Self { rows: facts.rows as f64, nonzeros: nonzeros as f64, multigrid, multigrid_steps }
     }
 
     pub fn mean_row(self) -> f64 {
@@ -43,7 +62,7 @@ impl Costs {
         let fsai = jacobi + (2.0 + 1.4 * fsai::row_width(self.mean_row()) as f64) * self.rows;
         match kind {
             Kind::Fsai => fsai,
-            Kind::Amg if self.is_two_level => 1.1 * fsai,
+            Kind::Amg if self.multigrid == Multigrid::TwoLevel => 1.1 * fsai,
             Kind::Amg | Kind::Ic => 4.0 * jacobi,
             _ => jacobi,
         }
@@ -53,8 +72,12 @@ impl Costs {
     pub fn setup(self, kind: Kind) -> f64 {
         let steps = match kind {
             Kind::Fsai | Kind::Ic => 20.0,
-            Kind::Amg if self.is_two_level => 25.0,
-            Kind::Amg => 45.0,
+            Kind::Amg => match self.multigrid {
+                Multigrid::TwoLevel => 25.0,
+                Multigrid::Scalar => 45.0,
+                Multigrid::Translations => 70.0,
+                Multigrid::Modes => 130.0,
+            },
             Kind::Cholesky => 60.0,
             _ => 0.0,
         };
@@ -83,7 +106,9 @@ impl Costs {
     pub fn refresh_steps(self, kind: Kind, size: Option<FactorSize>) -> f64 {
         match (kind, size) {
             (_, Some(size)) => Self::factoring(size) / self.factor_step(size),
-            (Kind::Amg, _) if !self.is_two_level => 0.5 * self.setup(kind) / self.step(kind),
+            (Kind::Amg, _) if self.multigrid != Multigrid::TwoLevel => {
+                0.5 * self.setup(kind) / self.step(kind)
+            }
             _ => self.setup(kind) / self.step(kind),
         }
     }

@@ -7,7 +7,7 @@
 
 use super::any_preconditioner::{AnyPreconditioner, Working};
 use super::choices::Preconditioner as Kind;
-use super::costs::Costs;
+use super::costs::{Costs, FSAI_ROW};
 use super::operator::{Stop, WorkingOperator};
 use crate::error::Error;
 use crate::kernel::{Exec, vector};
@@ -32,7 +32,7 @@ const WORTH_ORDERING: f64 = 25.0;
 pub(super) struct Ladder {
     costs: Costs,
     factor: Factor,
-    /// Those that have been in use, or have lost a contest.
+    /// Those that have been in use, have lost a contest, or do not suit the matrix.
     tried: Vec<Kind>,
     /// Whether the one in use was chosen only because it is cheap to try.
     pub is_trial: bool,
@@ -59,9 +59,14 @@ pub(super) struct Case<'a, 'b, C> {
 }
 
 impl Ladder {
-    pub fn new(team: &impl Team, first: Kind, is_trial: bool, costs: Costs) -> Self {
-        let factor = if team.is_alone() { Factor::Unknown } else { Factor::Known(f64::INFINITY) };
-        Self { costs, factor, tried: vec![first], is_trial, is_reviewed: false }
+    pub fn new<C: Team>(working: &Working<C>, first: Kind, is_trial: bool) -> Self {
+        let (costs, is_alone) = (working.costs, working.level.rows.team().is_alone());
+        let factor = if is_alone { Factor::Unknown } else { Factor::Known(f64::INFINITY) };
+        let mut tried = vec![first];
+        let is_like_curl = working.facts.has_local_null_vectors;
+        tried.extend((is_like_curl || costs.mean_row() < FSAI_ROW).then_some(Kind::Fsai));
+        tried.extend(is_like_curl.then_some(Kind::Amg));
+        Self { costs, factor, tried, is_trial, is_reviewed: false }
     }
 
     /// Notes that the first choice could not be built, and that Jacobi runs instead.

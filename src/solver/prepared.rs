@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::any_preconditioner::{AnyPreconditioner, Working};
 use super::auto::{self, Choice};
 use super::choices::{Preconditioner as Kind, Reuse};
-use super::costs::Costs;
+use super::costs::{Costs, Multigrid};
 use super::ladder::{Case, Ladder};
 use super::options::Builder;
 use super::review::{Complaint, Reviews};
@@ -124,7 +124,7 @@ impl<C: Team> Preconditioning<C> {
         mut history: Vec<String>,
         working: &mut Working<C>,
     ) -> Result<Self, Error> {
-        let mut ladder = Ladder::new(working.level.rows.team(), kind, is_trial, working.costs);
+        let mut ladder = Ladder::new(working, kind, is_trial);
         // Only a factor of our own choice may be in `f32`: who names one may count on every digit.
         let built = match kind {
             Kind::Cholesky => AnyPreconditioner::direct(exec, working, Precision::LowestSafe),
@@ -210,7 +210,13 @@ impl<C: Team> Prepared<C> {
         let row_weights = row_weights(exec, &scan, rows.local.height(), &transform)?;
         let Scan { mut diagonal, facts, .. } = scan;
         diagonal.truncate(rows.local.height());
-        let costs = Costs::new(&facts, nonzeros, !vertex_rows.is_empty());
+        let multigrid = match &nodes {
+            Some(nodes) if nodes.is_informed => Multigrid::Modes,
+            Some(_) => Multigrid::Translations,
+            None if vertex_rows.is_empty() => Multigrid::Scalar,
+            None => Multigrid::TwoLevel,
+        };
+        let costs = Costs::new(&facts, nonzeros, multigrid);
         let preconditioning = match defect {
             Some(defect) => Preconditioning::failed(defect),
             None if facts.rows == 0 => Preconditioning::of(AnyPreconditioner::NOTHING),

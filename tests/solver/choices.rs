@@ -98,11 +98,9 @@ fn fsai_is_the_inverse_of_a_small_dense_matrix_and_beats_jacobi() {
     assert!(3 * steps(Fsai) < 2 * steps(Jacobi));
 }
 
-#[test]
-fn auto_steps_down_from_a_multigrid_that_misses_the_slow_error() {
-    // Curl-curl on a solid grid, beside a large and easy Laplacian that makes it look like one.
-    let (side, n) = (13, 13_usize.pow(3));
-    let step = [1, side, side * side];
+/// Curl-curl on the edges of a solid grid with two materials, and a small mass term.
+fn curl_curl(side: usize) -> CsrMatrix {
+    let (n, step) = (side.pow(3), [1, side, side * side]);
     let inner = (0..n).filter(|k| step.iter().all(|step| k / step % side + 1 < side));
     let faces = inner.flat_map(|k| {
         [(0, 1), (1, 2), (2, 0)].map(|(p, q)| {
@@ -120,9 +118,24 @@ fn auto_steps_down_from_a_multigrid_that_misses_the_slow_error() {
             (edges[k / 4].0, edges[k % 4].0, weight * edges[k / 4].1 * edges[k % 4].1)
         })
     });
-    let easy = grid(3, 30);
-    let easy = entries(&easy).map(|(i, j, value)| (3 * n + i, 3 * n + j, value));
-    let a = assemble(3 * n + 27_000, curl.chain((0..3 * n).map(|i| (i, i, 1e-4))).chain(easy));
+    assemble(3 * n, curl.chain((0..3 * n).map(|i| (i, i, 1e-6))))
+}
+
+#[test]
+fn curl_curl_is_not_taken_for_nodes() {
+    let solver = Solver::new(&curl_curl(26)).unwrap();
+    assert_eq!((solver.preconditioner(), solver.block_size()), (Jacobi, 1), "{:?}", solver.notes());
+}
+
+#[test]
+fn auto_steps_down_from_a_multigrid_that_misses_the_slow_error() {
+    // A large and easy Laplacian beside it makes curl-curl look like one.
+    let (curl, easy) = (curl_curl(13), grid(3, 30));
+    let n = curl.rows();
+    let curl =
+        entries(&curl).map(|(i, j, value)| (i, j, if i == j { value + 1e-4 } else { value }));
+    let a =
+        assemble(n + 27_000, curl.chain(entries(&easy).map(|(i, j, value)| (n + i, n + j, value))));
     let b = noise(a.rows(), 1);
     let (x, report) = solved(&Solver::builder(), &a, &b);
     assert!(route(&report)[0] == Amg && report.preconditioner() != Amg, "{report}");

@@ -26,6 +26,10 @@ pub(crate) struct Coordinates {
 }
 
 impl NodeOptions {
+    pub fn is_given(&self) -> bool {
+        self.block_size.is_some() || self.coordinates.is_some() || !self.near_null_space.is_empty()
+    }
+
     /// Refuses what is wrong whatever the matrix.
     pub fn check(&self) -> Result<(), Error> {
         let refuse = |cause| Err(Error::InvalidOption(cause));
