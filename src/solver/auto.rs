@@ -17,6 +17,9 @@ const TINY: usize = 400;
 /// With positive couplings beyond this share of the diagonal, a matrix is no longer like a Laplacian.
 const MOST_POSITIVE: f64 = 0.8;
 
+/// With a diagonal that spans more than this, the heavy edges of a network need not expand.
+const EVEN_WEIGHTS: f64 = 1e8;
+
 /// A factor that costs no more Jacobi steps than this is not worth a trial of Jacobi first.
 const CHEAP_FACTOR: f64 = 500.0;
 
@@ -50,7 +53,8 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         return trial(Kind::Jacobi, "the diagonal dominates every row, and most rows clearly");
     }
     let has_modes = working.nodal.is_some();
-    let expands = graph::is_expander(a)?;
+    let expands =
+        facts.greatest_diagonal <= EVEN_WEIGHTS * facts.least_diagonal && graph::is_expander(a)?;
     if !team.any(!expands && a.height() > 0)? && facts.has_laplacian_signs() {
         return trial(
             Kind::Jacobi,

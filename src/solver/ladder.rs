@@ -103,8 +103,10 @@ impl Ladder {
             (Kind::Jacobi, _) => {
                 costs.setup(kind) + FSAI_STEPS * at_stake * costs.step(kind) / costs.step(current)
             }
+            // From multigrid, one contest with the cheapest tells whether to come down at all.
+            (_, Kind::Fsai) => f64::INFINITY,
             // Stepping down pays only where the stronger one misses the slow error, which is rare.
-            _ => 8.0 * CONTEST * costs.step(Kind::Jacobi),
+            _ => 14.0 * CONTEST * costs.step(Kind::Jacobi),
         };
         let untried = [Kind::Amg, Kind::Fsai, Kind::Jacobi]
             .into_iter()
