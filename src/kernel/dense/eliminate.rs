@@ -100,9 +100,9 @@ macro_rules! widest {
     ($left:expr, $tile:ident($($argument:expr),*)) => {{
         let count = $left.min(V::STRIPS);
         match count {
-            4 => $tile::<V, 4>($($argument),*),
-            3 => $tile::<V, 3>($($argument),*),
-            2 => $tile::<V, 2>($($argument),*),
+            4 if const { V::STRIPS >= 4 } => $tile::<V, 4>($($argument),*),
+            3 if const { V::STRIPS >= 3 } => $tile::<V, 3>($($argument),*),
+            2 if const { V::STRIPS >= 2 } => $tile::<V, 2>($($argument),*),
             _ => $tile::<V, 1>($($argument),*),
         }
         count

@@ -143,7 +143,7 @@ unsafe fn subtract_transposed<V: Vector<Item = f64>, T: Float, const R: usize>(
         }
         // Back substitution walks down through memory, so what lies before is what comes next.
         let ahead = -AHEAD.max((R * columns * 64) as isize);
-        for j in 0..columns {
+        for j in (0..columns).rev() {
             let mut sum = V::splat(0.0);
             for r in 0..R {
                 sum = minus_products::<V, T>(sum, strips[r].column(j, ahead), known[r]);
@@ -197,7 +197,7 @@ pub(crate) fn backward<T: Float>(simd: Simd, shape: Shape, front: &[T], x: &mut 
             for row in (0..shape.pivots).step_by(T::LINE).rev() {
                 let strip = Strip::of_pivots(shape, front, row);
                 let mut solved = [V::splat(0.0); 2];
-                for j in 0..strip.height {
+                for j in (0..strip.height).rev() {
                     let inverse = strip.inverse_row::<V>(j, -AHEAD);
                     let factor = V::splat(-*x.add(row + j));
                     for half in halves::<T>() {

@@ -218,6 +218,7 @@ fn fill_is_within_what_theory_allows() {
     );
     // A tree has an order without fill, so only the zeros of merged fronts remain.
     assert!(entries(Matrix::laplacian(20_000, &tree(20_000), 0.1)) < 12.0 * 20_000.0);
+    assert!(entries(Matrix::laplacian(20_000, &grid([20_000, 1, 1]), 0.1)) < 12.0 * 20_000.0);
     let dense = Matrix::dense([[4.0, 1.0, 1.0], [1.0, 4.0, 1.0], [1.0, 1.0, 4.0]]);
     let plan = dense.plan(Exec::serial());
     assert_eq!((plan.entries, plan.operations), (6.0, 4.0));

@@ -16,8 +16,8 @@ const PROBE_WIDTH: u16 = 2;
 
 /// A band has this many levels for each unit of roughness, and at most that many, times the root of
 /// the separator's rows.
-const WIDENING: f32 = 2.0;
-const WIDEST: f32 = 0.5;
+const WIDENING: f32 = 4.0;
+const WIDEST: f32 = 0.9;
 
 /// A part may gain from landmarks of its own if its levels are rougher than this, or if they make it
 /// look this many times stouter than the part in which they were measured.
@@ -198,7 +198,7 @@ impl Dissection<'_> {
         let mut sides = Vec::new();
         if nearest < farthest {
             let graph = self.graph_among(band)?;
-            sides = smallest_separator(graph, band, landmark, [nearest, farthest], self.progress)?;
+            sides = smallest_separator(&graph, band, landmark, nearest..=farthest, self.progress)?;
         }
         let found = sides.iter().filter(|&&side| side == Side::Separator).count();
         // Of two equal separators the level is the better balanced.

@@ -1,15 +1,29 @@
 //! The smallest separator within a band, by Menger's theorem: it has one node on each of the most
 //! paths that can cross the band without sharing a node.
+//!
+//! The paths are found by pushing and relabelling (Goldberg and Tarjan, 1988). Each node has one
+//! entrance. A node on no path holds its own, and a node on a path holds that of the next. The head
+//! of an unfinished path holds none, so it takes the one that seems nearest to the far side, and
+//! whoever held that becomes the head.
 
 use super::forest::NONE;
 use super::graph::Graph;
 use super::landmarks::Point;
 use crate::kernel::memory::{self, OutOfMemory};
-use crate::precond::cholesky::pool::push;
 use crate::precond::cholesky::progress::{Failure, Progress};
 
-/// Stands for the near side as the predecessor on a path.
-const SOURCE: u32 = NONE - 1;
+/// The label of an entrance from which the far side cannot be reached.
+const CUT_OFF: u32 = u32::MAX;
+
+/// After this many rounds the few paths that remain are not worth their cost. Each unfinished one
+/// makes the separator at most a node larger than it need be.
+const MOST_ROUNDS: usize = 12;
+
+/// A round has this many pushes for each node of the band.
+const PUSHES: f32 = 0.5;
+
+/// A smaller band takes too little time to report.
+const LARGE_BAND: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Side {
@@ -18,120 +32,121 @@ pub(super) enum Side {
     Far,
 }
 
-#[derive(Clone, Copy)]
-struct Node {
-    /// The node before it on its path, if it is on one.
-    previous: u32,
-    /// The last round in which a search entered it.
-    entered: u32,
-}
-
 struct Paths<'a> {
     graph: &'a Graph<'a>,
-    /// Whether each node touches the far side.
+    /// Whether each node may touch the far side.
     is_end: Vec<bool>,
-    nodes: Vec<Node>,
-    round: u32,
-    /// The nodes that the search is leaving, each with the neighbours that it has tried.
-    trail: Vec<(u32, usize)>,
+    /// Who holds each node's entrance, and whose entrance each node holds.
+    holders: Vec<u32>,
+    held: Vec<u32>,
+    /// For each entrance, a lower bound on the pushes from it to the far side.
+    labels: Vec<u32>,
+    heads: Vec<u32>,
+    queue: Vec<u32>,
 }
 
-impl Paths<'_> {
-    /// Enters a node, and returns the one to leave by: itself, or the one whose path it takes over.
+impl<'a> Paths<'a> {
+    /// Starts a path at each node that is `width` levels from the far side.
+    fn new(graph: &'a Graph, mut labels: Vec<u32>, width: u32) -> Result<Self, OutOfMemory> {
+        let nodes = 0..labels.len() as u32;
+        let is_end = memory::collect(labels.iter().map(|&label| label == 0))?;
+        let (mut held, mut heads) =
+            (memory::collect(nodes.clone())?, memory::with_capacity(nodes.len())?);
+        heads.extend(nodes.clone().filter(|&node| labels[node as usize] == width));
+        for &head in &heads {
+            (labels[head as usize], held[head as usize]) = (CUT_OFF, NONE);
+        }
+        let (holders, queue) =
+            (memory::collect(held.iter().copied())?, memory::with_capacity(nodes.len())?);
+        Ok(Self { graph, is_end, holders, held, labels, heads, queue })
+    }
+
+    /// Moves a head on, and returns the new head unless the path has ended or is cut off.
     #[inline(always)]
-    fn enter(&mut self, node: u32) -> Option<u32> {
-        let Node { previous, entered } = &mut self.nodes[node as usize];
-        if std::mem::replace(entered, self.round) == self.round {
+    fn push(&mut self, head: u32) -> Option<u32> {
+        let key = |node: u32| u64::from(self.labels[node as usize]) << 32 | u64::from(node);
+        let (mut best, mut second) = (key(head), u64::MAX);
+        for &other in self.graph.of_node(head) {
+            let key = if other == head { u64::MAX } else { key(other) };
+            (best, second) = (best.min(key), second.min(best.max(key)));
+        }
+        if (best >> 32) as u32 == CUT_OFF {
             return None;
         }
-        match *previous {
-            NONE => Some(node),
-            SOURCE => None,
-            previous => Some(previous),
+        let entrance = best as u32;
+        self.labels[entrance as usize] = ((second >> 32) as u32).saturating_add(1);
+        let next = std::mem::replace(&mut self.holders[entrance as usize], head);
+        (self.held[head as usize], self.held[next as usize]) = (entrance, NONE);
+        (!self.is_end[next as usize]).then_some(next)
+    }
+
+    /// Moves all heads on in turn, about `pushes` times in all.
+    fn advance(&mut self, mut pushes: usize) {
+        while pushes > 0 && !self.heads.is_empty() {
+            pushes = pushes.saturating_sub(self.heads.len());
+            let mut heads = std::mem::take(&mut self.heads);
+            heads.retain_mut(|head| self.push(*head).map(|next| *head = next).is_some());
+            self.heads = heads;
         }
     }
 
-    /// Searches depth first for one more path from `start`, rerouting the others.
-    fn augment(&mut self, start: u32) -> Result<bool, OutOfMemory> {
-        let Some(mut node) = self.enter(start) else { return Ok(false) };
-        let (graph, mut tried) = (self.graph, 0);
-        self.trail.clear();
-        'deeper: while !self.is_end[node as usize] {
-            let others = graph.of_node(node);
-            while tried <= others.len() {
-                // Last of all it backs into itself, which takes it off its path.
-                let other = others.get(tried).copied().unwrap_or(node);
-                tried += 1;
-                if let Some(next) = self.enter(other) {
-                    push(&mut self.trail, (node, tried))?;
-                    (node, tried) = (next, 0);
-                    continue 'deeper;
-                }
+    /// Makes the labels exact by a search from the far side, which also tells the sides: a node
+    /// that the search touches but cannot enter is in the separator.
+    fn relabel(&mut self, sides: &mut [Side]) {
+        let Self { graph, is_end, held, labels, queue, .. } = self;
+        labels.fill(CUT_OFF);
+        queue.clear();
+        for (node, side) in sides.iter_mut().enumerate() {
+            *side = if is_end[node] { Side::Separator } else { Side::Near };
+            if is_end[node] && held[node] != NONE {
+                labels[node] = 0;
+                queue.push(node as u32);
             }
-            let Some(earlier) = self.trail.pop() else { return Ok(false) };
-            (node, tried) = earlier;
         }
-        for &(node, tried) in &self.trail {
-            let other = graph.of_node(node).get(tried - 1).copied().unwrap_or(node);
-            self.nodes[other as usize].previous = if other == node { NONE } else { node };
+        let mut done = 0;
+        while let Some(&entrance) = queue.get(done) {
+            let label = labels[entrance as usize] + 1;
+            let mut touch = |node: u32| {
+                if sides[node as usize] == Side::Near {
+                    sides[node as usize] = Side::Separator;
+                    if let Some(given_up) = labels.get_mut(held[node as usize] as usize) {
+                        *given_up = label;
+                        queue.push(held[node as usize]);
+                    }
+                }
+            };
+            touch(entrance);
+            graph.of_node(entrance).iter().for_each(|&node| touch(node));
+            done += 1;
         }
-        self.nodes[start as usize].previous = SOURCE;
-        Ok(true)
+        queue.iter().for_each(|&node| sides[node as usize] = Side::Far);
+        self.heads.retain(|&head| sides[head as usize] != Side::Near);
     }
 }
 
-/// The side of each point of a band, whose graph this is. The points at its least distance from the
-/// landmark may touch the near side, and those at the greatest the far side.
+/// The side of each point of a band, whose graph this is. The points at the first of its distances
+/// from the landmark may touch the near side, and those at the last the far side.
 pub(super) fn smallest_separator(
-    mut graph: Graph<'static>,
+    graph: &Graph,
     band: &[Point],
     landmark: usize,
-    [nearest, farthest]: [u16; 2],
+    distances: std::ops::RangeInclusive<u16>,
     progress: &Progress,
 ) -> Result<Vec<Side>, Failure> {
-    let distances = memory::collect(band.iter().map(|point| point.distances[landmark]))?;
-    // With the farther neighbours first, most paths are found without a detour.
-    let neighbours = graph.neighbours.to_mut();
-    for (span, &own) in graph.offsets.windows(2).zip(&distances) {
-        let row = &mut neighbours[span[0]..span[1]];
-        let mut farther = 0;
-        for k in 0..row.len() {
-            let is_farther = distances[row[k] as usize] > own;
-            row.swap(k, farther);
-            farther += usize::from(is_farther);
-        }
-    }
-    let mut starts = memory::with_capacity(band.len())?;
-    starts.extend((0..band.len() as u32).filter(|&k| distances[k as usize] == nearest));
-    let mut paths = Paths {
-        graph: &graph,
-        is_end: memory::collect(distances.iter().map(|&distance| distance == farthest))?,
-        nodes: memory::filled(Node { previous: NONE, entered: 0 }, band.len())?,
-        round: 0,
-        trail: Vec::new(),
-    };
-    loop {
-        paths.round += 1;
-        let mut found = false;
-        for &start in &starts {
-            found |= paths.augment(start)?;
-        }
-        if !found {
+    let to_go = |distance: u16| u32::from(distances.end() - distance);
+    let labels = memory::collect(band.iter().map(|point| to_go(point.distances[landmark])))?;
+    let mut paths = Paths::new(graph, labels, to_go(*distances.start()))?;
+    let mut sides = memory::filled(Side::Near, band.len())?;
+    for round in 0..MOST_ROUNDS {
+        // The first round is long enough to cross the band.
+        let share = if round == 0 { 1.0 } else { PUSHES };
+        paths.advance((share * band.len() as f32) as usize + 1);
+        paths.relabel(&mut sides);
+        if paths.heads.is_empty() {
             break;
         }
-        if band.len() > 10_000 {
+        if band.len() >= LARGE_BAND {
             progress.advance(0.0)?;
-        }
-    }
-    // The last round failed. What it entered and could not leave is the separator.
-    let is_entered = |node: &Node| node.entered == paths.round;
-    let side = |node| if is_entered(node) { Side::Separator } else { Side::Far };
-    let mut sides = memory::collect(paths.nodes.iter().map(side))?;
-    for (k, node) in paths.nodes.iter().enumerate().filter(|(_, node)| is_entered(node)) {
-        match node.previous {
-            NONE => sides[k] = Side::Near,
-            SOURCE => {}
-            previous => sides[previous as usize] = Side::Near,
         }
     }
     Ok(sides)

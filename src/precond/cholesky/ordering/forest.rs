@@ -6,7 +6,7 @@ use crate::precond::cholesky::pool::{extend, push};
 pub(super) const NONE: u32 = u32::MAX;
 
 /// A front costs as much as this many stored zeros, and an entry of its update as much as this many.
-const FRONT_COST: f32 = 60.0;
+const FRONT_COST: f32 = 100.0;
 const UPDATE_COST: f32 = 0.05;
 
 /// Nodes that are eliminated together, as one dense block.
@@ -36,6 +36,8 @@ pub(super) struct Step {
 struct Merged {
     is_absorbed: bool,
     children: u32,
+    /// Those that merging has stored in its front.
+    zeros: f32,
     /// The sizes of the subtree at first; later, the ends of the places that are still free in it.
     nodes: u32,
     supernodes: u32,
@@ -72,13 +74,14 @@ impl Forest {
             let (step, mut own) = (steps[k], merged[k]);
             own.is_absorbed = steps.get(step.parent as usize).is_some_and(|parent| {
                 let new_rows = (parent.nodes + parent.border) as f32 - step.border as f32;
-                step.nodes as f32 * new_rows
-                    <= front_cost + UPDATE_COST * (step.border as f32).powi(2)
+                own.zeros += step.nodes as f32 * new_rows;
+                own.zeros <= front_cost + UPDATE_COST * (step.border as f32).powi(2)
             });
             let above = merged.get_mut(step.parent as usize).unwrap_or(&mut whole);
             if own.is_absorbed {
                 steps[step.parent as usize].nodes += step.nodes;
                 above.children += own.children;
+                above.zeros += own.zeros;
             } else {
                 (own.nodes, own.supernodes) = (own.nodes + step.nodes, own.supernodes + 1);
                 above.children += 1;
