@@ -6,6 +6,7 @@
 //! thread. GᵀG is definite whatever A is. Each rank keeps to its own columns.
 
 use super::Source;
+use super::amg::Precision;
 use crate::error::Error;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Buffer, Csr, Exec, Layout, OutOfMemory, Real, memory};
@@ -49,6 +50,7 @@ impl Fsai {
         team: &impl Team,
         source: Source,
         left_out: &[u32],
+        precision: Precision,
     ) -> Result<Self, Error> {
         // The residual is scaled by its norm over all ranks, so all take one precision.
         let (least, greatest) = vector::extremes(exec, source.diagonal);
@@ -58,7 +60,7 @@ impl Fsai {
         let mut weights = memory::zeroed(source.diagonal.len())?;
         vector::update(exec, &mut weights, source.diagonal, |_, d| d.sqrt().recip());
         left_out.iter().for_each(|&i| weights[i as usize] = 0.0);
-        Ok(if greatest <= SINGLE_SPREAD * least {
+        Ok(if precision == Precision::LowestSafe && greatest <= SINGLE_SPREAD * least {
             Self::Single(Factors::new(exec, source.matrix, &weights, scale)?)
         } else {
             Self::Double(Factors::new(exec, source.matrix, &weights, 1.0)?)

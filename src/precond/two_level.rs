@@ -31,6 +31,7 @@ impl TwoLevel {
         exec: Exec,
         source: Source,
         vertex_rows: &[u32],
+        precision: Precision,
         monitor: &dyn Monitor,
     ) -> Result<Option<Self>, Error> {
         let (a, n) = (source.matrix, vertex_rows.len());
@@ -49,10 +50,10 @@ impl TwoLevel {
         let fine = Product::new(exec, &mut rows, 1.0)?;
         let part = memory::collect(vertex_rows.iter().map(|&i| source.diagonal[i as usize]))?;
         let level = Level { rows: &rows, diagonal: &part, anchors: &[], monitor };
-        let Some(multigrid) = Amg::new(exec, &level, &fine, Precision::LowestSafe)? else {
+        let Some(multigrid) = Amg::new(exec, &level, &fine, precision)? else {
             return Ok(None);
         };
-        let others = Fsai::new(exec, &Alone, source, vertex_rows)?;
+        let others = Fsai::new(exec, &Alone, source, vertex_rows, precision)?;
         Ok(Some(Self { vertex_rows: vertex_rows.to_vec(), multigrid, others, part }))
     }
 }

@@ -42,6 +42,7 @@ pub(super) struct Working<'a, C> {
     pub vertex_rows: &'a [u32],
     pub facts: &'a Facts,
     pub costs: Costs,
+    pub precision: Precision,
     /// `None` for a scalar problem.
     pub nodal: Option<Nodal<'a, C>>,
 }
@@ -82,14 +83,21 @@ impl<C: Team> AnyPreconditioner<C> {
                     Self::Ic(factor)
                 })
             }
-            Kind::Fsai => Some(Self::Fsai(Box::new(Fsai::new(exec, team, source, &[])?))),
+            Kind::Fsai => {
+                Some(Self::Fsai(Box::new(Fsai::new(exec, team, source, &[], working.precision)?)))
+            }
             Kind::Amg if !working.vertex_rows.is_empty() => {
-                let built =
-                    TwoLevel::new(exec, source, working.vertex_rows, working.level.monitor)?;
+                let built = TwoLevel::new(
+                    exec,
+                    source,
+                    working.vertex_rows,
+                    working.precision,
+                    working.level.monitor,
+                )?;
                 built.map(|built| Self::TwoLevel(Box::new(built)))
             }
-            Kind::Amg => Self::multigrid(exec, working, Precision::LowestSafe)?,
             Kind::Cholesky => Self::direct(exec, working, Precision::Double)?,
+            Kind::Amg => Self::multigrid(exec, working, working.precision)?,
         })
     }
 

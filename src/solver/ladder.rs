@@ -14,7 +14,6 @@ use crate::kernel::{Exec, vector};
 use crate::matrix::graph::{self, FactorSize};
 use crate::matrix::null_space::NullSpace;
 use crate::method::{ConjugateGradient, Iteration, System, Vectors};
-use crate::precond::amg::Precision;
 use crate::team::Team;
 
 /// Each side of a contest spends this many steps with Jacobi.
@@ -165,7 +164,7 @@ impl Ladder {
             return Ok(None);
         }
         self.factor = Factor::Known(f64::INFINITY);
-        match AnyPreconditioner::factored(plan, Precision::LowestSafe, working.level.monitor) {
+        match AnyPreconditioner::factored(plan, working.precision, working.level.monitor) {
             Err(Error::Interrupted) => Err(Error::Interrupted),
             built => Ok(built.ok().flatten()),
         }

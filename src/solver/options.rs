@@ -11,6 +11,7 @@ use crate::matrix::nodes::options::Coordinates;
 use crate::method::{
     ConjugateGradient, FixedStep, HeavyBall, Interval, Iteration, Nesterov, SteepestDescent, Tuned,
 };
+use crate::precond::amg::Precision;
 
 macro_rules! parse_by_name {
     ($($choice:ident),*) => {$(
@@ -41,6 +42,7 @@ pub struct Builder {
     pub(crate) max_iterations: usize,
     pub(crate) threads: Threads,
     pub(crate) project_rhs: bool,
+    pub(crate) precision: Precision,
     pub(crate) matrix: MatrixOptions,
     pub(crate) eigenvalue_bounds: Option<(f64, f64)>,
 }
@@ -53,6 +55,7 @@ impl Default for Builder {
             rtol: 1e-8,
             atol: 0.0,
             reduce: None,
+            precision: Precision::LowestSafe,
             remember: 0,
             max_iterations: 100_000,
             threads: Threads::Auto,
@@ -113,6 +116,13 @@ impl Builder {
     /// Runs on this pool.
     pub fn thread_pool(self, pool: Arc<rayon::ThreadPool>) -> Self {
         Self { threads: Threads::Pool(pool), ..self }
+    }
+
+    /// Keeps the preconditioner in double precision, where otherwise it runs in single if that is
+    /// safe for CG. Set this to use [`precondition`](crate::Solver::precondition) in GMRES or MINRES,
+    /// which report residuals that they have not reached unless it is linear to the last digits.
+    pub fn double_precision(self, double: bool) -> Self {
+        Self { precision: if double { Precision::Double } else { Precision::LowestSafe }, ..self }
     }
 
     /// Accepts a matrix that holds one triangle, and takes the other to mirror it.

@@ -49,6 +49,7 @@ pub(crate) struct Prepared<C> {
     /// Over all ranks.
     pub nonzeros: usize,
     costs: Costs,
+    precision: Precision,
     vertex_rows: Vec<u32>,
     pub notes: Arc<[String]>,
     facts: Facts,
@@ -127,7 +128,7 @@ impl<C: Team> Preconditioning<C> {
         let mut ladder = Ladder::new(working, kind, is_trial);
         // Only a factor of our own choice may be in `f32`: who names one may count on every digit.
         let built = match kind {
-            Kind::Cholesky => AnyPreconditioner::direct(exec, working, Precision::LowestSafe),
+            Kind::Cholesky => AnyPreconditioner::direct(exec, working, working.precision),
             _ => AnyPreconditioner::new(exec, kind, working),
         };
         let (built, cause) = match built {
@@ -175,7 +176,7 @@ impl<C: Team> Prepared<C> {
     ) -> Result<Self, Error> {
         monitor.check(Phase::Analysis, 0.0)?;
         let analysis = analyse(exec, input, &options.matrix, None)?;
-        Self::from_analysis(exec, analysis, monitor, |working| {
+        Self::from_analysis(exec, analysis, options.precision, monitor, |working| {
             Preconditioning::new(exec, options.wanted(), working)
         })
     }
@@ -183,6 +184,7 @@ impl<C: Team> Prepared<C> {
     fn from_analysis(
         exec: Exec,
         analysis: Analysis<C>,
+        precision: Precision,
         monitor: &dyn Monitor,
         precondition: impl FnOnce(&mut Working<C>) -> Result<Preconditioning<C>, Error>,
     ) -> Result<Self, Error> {
@@ -227,6 +229,7 @@ impl<C: Team> Prepared<C> {
                 vertex_rows: &vertex_rows,
                 facts: &facts,
                 costs,
+                precision,
                 nodal: nodes.as_ref().map(|nodes| nodal(nodes, blocks.as_ref())),
             })?,
         };
@@ -238,6 +241,7 @@ impl<C: Team> Prepared<C> {
             preconditioning,
             nonzeros,
             costs,
+            precision,
             vertex_rows,
             notes: Arc::default(),
             facts,
@@ -293,7 +297,8 @@ impl<C: Team> Prepared<C> {
             kept.upkeep.updated(asked, done);
             Ok(kept)
         };
-        *self = team.together(|| Self::from_analysis(exec, analysis, monitor, renew))?;
+        *self = team
+            .together(|| Self::from_analysis(exec, analysis, options.precision, monitor, renew))?;
         Ok(done)
     }
 
@@ -386,6 +391,7 @@ impl<C: Team> Prepared<C> {
                 vertex_rows: &self.vertex_rows,
                 facts: &self.facts,
                 costs: self.costs,
+                precision: self.precision,
                 nodal: self.nodes.as_ref().map(|nodes| nodal(nodes, None)),
             };
             match (complaint, &mut *ladder) {
