@@ -1,6 +1,7 @@
 /* sqrtk as a PETSc preconditioner: -dll_append /path/to/libsqrtk_petsc.so -pc_type sqrtk */
 
 #include <petsc/private/pcimpl.h>
+#include <petscksp.h>
 #include <sqrtk.h>
 
 #if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
@@ -16,6 +17,9 @@
 /* In the order of sqrtk_reuse. */
 static const char *const REUSES[] = {"auto", "keep", "refresh", "rebuild"};
 
+/* The most unknowns a node, and the most near-null vectors, that sqrtk takes. */
+enum { MOST_MODES = 8 };
+
 /* What the options database sets. */
 typedef struct {
     char type[32];
@@ -29,6 +33,11 @@ typedef struct {
     sqrtk_solver *solver;
     /* The null space and the near-null space that the solver was given, or 0. */
     PetscObjectId spaces[2];
+    /* A copy of what PCSetCoordinates gave; no dimensions if it was not called. */
+    PetscInt dimensions, points;
+    PetscReal *coordinates;
+    /* Whether a KSP has used it that cannot bear single precision. */
+    PetscBool needs_double;
     /* What the last set-up did, as a sqrtk_reuse. */
     int done;
 } Context;
@@ -99,20 +108,51 @@ static PetscErrorCode return_rows(Rows *rows) {
 
 typedef sqrtk_status AddVector(sqrtk_options *, int64_t, const double *);
 
-/* Passes on the vectors of a space, but not its constant, unless `status` is a failure already. */
-static PetscErrorCode add_vectors(MatNullSpace space, AddVector *add, sqrtk_options *options,
-                                  sqrtk_status *status) {
+/* Passes on the first vectors of a space, unless `status` is a failure already. */
+static PetscErrorCode add_vectors(MatNullSpace space, PetscInt most, AddVector *add,
+                                  sqrtk_options *options, sqrtk_status *status) {
     PetscInt count = 0, n;
     const Vec *vectors;
     const PetscScalar *values;
     PetscFunctionBegin;
     if (space) PetscCall(MatNullSpaceGetVecs(space, NULL, &count, &vectors));
-    for (PetscInt k = 0; k < count && !*status; k++) {
+    for (PetscInt k = 0; k < PetscMin(count, most) && !*status; k++) {
         PetscCall(VecGetLocalSize(vectors[k], &n));
         PetscCall(VecGetArrayRead(vectors[k], &values));
         *status = add(options, n, values);
         PetscCall(VecRestoreArrayRead(vectors[k], &values));
     }
+    PetscFunctionReturn(0);
+}
+
+/* What helps multigrid, but changes no answer. So what exceeds sqrtk's limits is left out. */
+static PetscErrorCode add_hints(PC pc, sqrtk_options *options, sqrtk_status *status) {
+    const Context *context = pc->data;
+    PetscInt block_size, n, count = 0;
+    PetscBool has_constant = PETSC_FALSE;
+    MatNullSpace space;
+    PetscFunctionBegin;
+    /* 1 is also the size of a matrix that was never told its own, so sqrtk then looks for it. */
+    PetscCall(MatGetBlockSize(pc->pmat, &block_size));
+    if (!*status && block_size > 1 && block_size <= MOST_MODES)
+        *status = sqrtk_options_set_block_size(options, (int)block_size);
+    if (!*status && (context->dimensions == 2 || context->dimensions == 3))
+        *status = sqrtk_options_set_coordinates(options, (int)context->dimensions, context->points,
+                                                context->coordinates);
+
+    PetscCall(MatGetNearNullSpace(pc->pmat, &space));
+    if (space) PetscCall(MatNullSpaceGetVecs(space, &has_constant, &count, NULL));
+    /* The constant alone is what multigrid assumes anyway. */
+    if (has_constant && count > 0 && !*status) {
+        PetscScalar *ones;
+        PetscCall(MatGetLocalSize(pc->pmat, &n, NULL));
+        PetscCall(PetscMalloc1(n, &ones));
+        for (PetscInt i = 0; i < n; i++) ones[i] = 1;
+        *status = sqrtk_options_add_near_null_vector(options, n, ones);
+        PetscCall(PetscFree(ones));
+    }
+    PetscCall(add_vectors(space, MOST_MODES - has_constant, sqrtk_options_add_near_null_vector,
+                          options, status));
     PetscFunctionReturn(0);
 }
 
@@ -132,9 +172,11 @@ static PetscErrorCode describe(PC pc, sqrtk_options *options, sqrtk_status *stat
     if (!*status) *status = sqrtk_options_set_threads(options, (int)threads);
     if (!*status) *status = sqrtk_options_set_preconditioner(options, settings->type);
     if (!*status) *status = sqrtk_options_set_tolerance(options, settings->rtol, 0);
+    if (!*status) *status = sqrtk_options_set_double_precision(options, context->needs_double);
     /* sqrtk finds constant null vectors by itself. */
     PetscCall(MatGetNullSpace(pc->pmat, &space));
-    PetscCall(add_vectors(space, sqrtk_options_add_null_vector, options, status));
+    PetscCall(add_vectors(space, PETSC_MAX_INT, sqrtk_options_add_null_vector, options, status));
+    PetscCall(add_hints(pc, options, status));
     PetscFunctionReturn(0);
 }
 
@@ -213,6 +255,23 @@ static PetscErrorCode set_up(PC pc) {
     PetscFunctionReturn(0);
 }
 
+/* A cycle in single precision is linear to seven digits only. The methods named here bear that,
+ * since they update the true residual. Others, such as GMRES, would report a residual that they
+ * have not reached. A PC first meets its KSP here, after the set-up, which must then be redone. */
+static PetscErrorCode before_solve(PC pc, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_UNUSED) {
+    Context *context = pc->data;
+    PetscBool bears_single;
+    PetscFunctionBegin;
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &bears_single, KSPCG, KSPFCG, KSPFGMRES,
+                                        KSPGCR, KSPRICHARDSON, ""));
+    if (!bears_single && !context->needs_double && !context->settings.solves) {
+        context->needs_double = PETSC_TRUE;
+        drop_solver(context);
+        PetscCall(set_up(pc));
+    }
+    PetscFunctionReturn(0);
+}
+
 static PetscErrorCode apply(PC pc, Vec r, Vec z) {
     Context *context = pc->data;
     const PetscScalar *input;
@@ -220,7 +279,7 @@ static PetscErrorCode apply(PC pc, Vec r, Vec z) {
     PetscInt n;
     sqrtk_status status;
     PetscFunctionBegin;
-    /* PETSc counts a set-up that raised an error as done. */
+    /* PETSc does not set up again after new options or coordinates. */
     if (!context->solver) PetscCall(set_up(pc));
     PetscCall(VecGetLocalSize(r, &n));
     PetscCall(VecGetArrayRead(r, &input));
@@ -248,7 +307,7 @@ static PetscErrorCode set_from_options(PC pc, PetscOptionItems *PetscOptionsObje
     Settings *new = &context->settings;
     PetscFunctionBegin;
     PetscOptionsHeadBegin(PetscOptionsObject, "sqrtk options");
-    PetscCall(PetscOptionsString("-pc_sqrtk_type", "auto, amg, cholesky, ic or jacobi", NULL,
+    PetscCall(PetscOptionsString("-pc_sqrtk_type", "auto, amg, cholesky, fsai, ic or jacobi", NULL,
                                  old.type, new->type, sizeof new->type, NULL));
     PetscCall(PetscOptionsEList("-pc_sqrtk_reuse", "What new values do to the set-up", NULL, REUSES,
                                 4, REUSES[old.reuse], &new->reuse, NULL));
@@ -277,6 +336,8 @@ static PetscErrorCode view(PC pc, PetscViewer viewer) {
     if (!context->solver) PetscFunctionReturn(0);
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %s for this matrix: %s\n", DONE[context->done],
                                      sqrtk_solver_setup_summary(context->solver)));
+    if (context->needs_double)
+        PetscCall(PetscViewerASCIIPrintf(viewer, "  in double precision, for this KSP type\n"));
     if (settings->solves)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  each application solves to %g; the last: %s\n",
                                          settings->rtol, sqrtk_solver_summary(context->solver)));
@@ -284,14 +345,29 @@ static PetscErrorCode view(PC pc, PetscViewer viewer) {
 }
 
 static PetscErrorCode reset(PC pc) {
+    Context *context = pc->data;
     PetscFunctionBegin;
-    drop_solver(pc->data);
+    drop_solver(context);
+    context->dimensions = 0;
+    PetscCall(PetscFree(context->coordinates));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode set_coordinates(PC pc, PetscInt dimensions, PetscInt points, PetscReal *given) {
+    Context *context = pc->data;
+    PetscFunctionBegin;
+    PetscCall(reset(pc));
+    PetscCall(PetscMalloc1(dimensions * points, &context->coordinates));
+    PetscCall(PetscArraycpy(context->coordinates, given, dimensions * points));
+    context->dimensions = dimensions;
+    context->points = points;
     PetscFunctionReturn(0);
 }
 
 static PetscErrorCode destroy(PC pc) {
     PetscFunctionBegin;
     PetscCall(reset(pc));
+    PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", NULL));
     PetscCall(PetscFree(pc->data));
     PetscFunctionReturn(0);
 }
@@ -303,12 +379,14 @@ static PetscErrorCode create(PC pc) {
     context->settings = (Settings){.type = "auto", .rtol = 1e-8};
     pc->data = context;
     pc->ops->setup = set_up;
+    pc->ops->presolve = before_solve;
     pc->ops->apply = apply;
     pc->ops->applytranspose = apply;
     pc->ops->setfromoptions = set_from_options;
     pc->ops->view = view;
     pc->ops->reset = reset;
     pc->ops->destroy = destroy;
+    PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCSetCoordinates_C", set_coordinates));
     PetscFunctionReturn(0);
 }
 

@@ -56,6 +56,10 @@ module sqrtk
     logical :: by_columns = .false.
     real(c_double), allocatable :: reduce
     integer :: remember = 0
+    real(c_double), allocatable :: coordinates(:, :)  ! one point a column
+    real(c_double), allocatable :: near_null_space(:, :)  ! one vector a column
+    integer :: block_size = 0  ! 0 finds it from the matrix
+    logical :: double_precision = .false.
   end type
 
   ! A matrix that is known only by its action. Extend it, and give it `apply`.
@@ -153,6 +157,12 @@ module sqrtk
       type(c_ptr), value :: options
       integer(c_int), value :: number
     end function
+    integer(c_int) function vector_adder(options, n, vector) bind(c)
+      import
+      type(c_ptr), value :: options
+      integer(c_int64_t), value :: n
+      real(c_double), intent(in) :: vector(*)
+    end function
     integer(c_int) function tolerance_setter(handle, rtol, atol) bind(c)
       import
       type(c_ptr), value :: handle
@@ -188,6 +198,10 @@ module sqrtk
   procedure(int_setter), bind(c, name="sqrtk_options_set_project_rhs") :: c_set_project_rhs
   procedure(int_setter), bind(c, name="sqrtk_options_set_by_columns") :: c_set_by_columns
   procedure(int_setter), bind(c, name="sqrtk_options_set_remember") :: c_set_remember
+  procedure(int_setter), bind(c, name="sqrtk_options_set_block_size") :: c_set_block_size
+  procedure(int_setter), bind(c, name="sqrtk_options_set_double_precision") :: c_set_double
+  procedure(vector_adder), bind(c, name="sqrtk_options_add_null_vector") :: c_add_null
+  procedure(vector_adder), bind(c, name="sqrtk_options_add_near_null_vector") :: c_add_near_null
   procedure(text_getter), bind(c, name="sqrtk_last_message") :: c_last_message
   procedure(text_getter), bind(c, name="sqrtk_version") :: c_version
 
@@ -217,12 +231,13 @@ module sqrtk
       integer(c_int64_t), value :: room
       type(c_stage), intent(inout) :: stages(*)
     end function
-    integer(c_int) function c_add_null_vector(options, n, vector) &
-        bind(c, name="sqrtk_options_add_null_vector")
+    integer(c_int) function c_set_coordinates(options, dimensions, points, values) &
+        bind(c, name="sqrtk_options_set_coordinates")
       import
       type(c_ptr), value :: options
-      integer(c_int64_t), value :: n
-      real(c_double), intent(in) :: vector(*)
+      integer(c_int), value :: dimensions
+      integer(c_int64_t), value :: points
+      real(c_double), intent(in) :: values(*)
     end function
     integer(c_int) function c_create_operator(n, apply, precondition, context, options, solver) &
         bind(c, name="sqrtk_solver_create_operator")
@@ -390,7 +405,6 @@ contains
     type(sqrtk_options), intent(in), optional :: from
     type(c_ptr), intent(out) :: to
     integer, intent(out) :: status
-    integer :: j
     status = c_options_create(to)
     if (.not. present(from)) return
     if (status == 0) status = c_set_method(to, trim(from%method) // c_null_char)
@@ -403,10 +417,24 @@ contains
     if (status == 0) status = c_set_by_columns(to, merge(1_c_int, 0_c_int, from%by_columns))
     if (status == 0 .and. allocated(from%reduce)) status = c_set_reduce(to, from%reduce)
     if (status == 0) status = c_set_remember(to, int(from%remember, c_int))
-    if (.not. allocated(from%null_space)) return
-    do j = lbound(from%null_space, 2), ubound(from%null_space, 2)
-      if (status /= 0) return
-      status = c_add_null_vector(to, size(from%null_space, 1, c_int64_t), from%null_space(:, j))
+    if (status == 0) status = c_set_double(to, merge(1_c_int, 0_c_int, from%double_precision))
+    if (status == 0 .and. from%block_size /= 0) &
+      status = c_set_block_size(to, int(from%block_size, c_int))
+    if (status == 0 .and. allocated(from%coordinates)) status = c_set_coordinates(to, &
+      size(from%coordinates, 1, c_int), size(from%coordinates, 2, c_int64_t), from%coordinates)
+    if (allocated(from%null_space)) call add_vectors(c_add_null, from%null_space, to, status)
+    if (allocated(from%near_null_space)) &
+      call add_vectors(c_add_near_null, from%near_null_space, to, status)
+  end subroutine
+
+  subroutine add_vectors(c_add, vectors, options, status)
+    procedure(vector_adder) :: c_add
+    real(c_double), intent(in) :: vectors(:, :)
+    type(c_ptr), intent(in) :: options
+    integer, intent(inout) :: status
+    integer :: j
+    do j = 1, size(vectors, 2)
+      if (status == 0) status = c_add(options, size(vectors, 1, c_int64_t), vectors(:, j))
     end do
   end subroutine
 

@@ -253,6 +253,12 @@ enum sqrtk_status sqrtk_options_set_max_iterations(struct sqrtk_options *options
 enum sqrtk_status sqrtk_options_set_threads(struct sqrtk_options *options, int threads);
 
 /**
+ * If not 0, keeps the preconditioner in double precision. Set this to use
+ * `sqrtk_solver_precondition` in GMRES or MINRES, which need it to be linear to the last digits.
+ */
+enum sqrtk_status sqrtk_options_set_double_precision(struct sqrtk_options *options, int is_double);
+
+/**
  * If not 0, accepts a matrix that holds one triangle, and takes the other to mirror it.
  */
 enum sqrtk_status sqrtk_options_set_mirror(struct sqrtk_options *options, int mirror);
@@ -276,6 +282,29 @@ enum sqrtk_status sqrtk_options_set_project_rhs(struct sqrtk_options *options, i
 enum sqrtk_status sqrtk_options_add_null_vector(struct sqrtk_options *options,
                                                 int64_t n,
                                                 const double *vector);
+
+/**
+ * Copies the places of the nodes of an elastic body, from which multigrid learns its rotations.
+ * `values` has 2 or 3 `dimensions` for one point after another, and there is a point for each node
+ * or for each unknown.
+ */
+enum sqrtk_status sqrtk_options_set_coordinates(struct sqrtk_options *options,
+                                                int dimensions,
+                                                int64_t points,
+                                                const double *values);
+
+/**
+ * Adds a copy of a vector of n values that the matrix nearly annihilates, for multigrid to keep on
+ * its coarse levels. There may be up to 8, and they take the place of the coordinates.
+ */
+enum sqrtk_status sqrtk_options_add_near_null_vector(struct sqrtk_options *options,
+                                                     int64_t n,
+                                                     const double *vector);
+
+/**
+ * The unknowns a node, from 1 to 8, in place of what is found from the matrix.
+ */
+enum sqrtk_status sqrtk_options_set_block_size(struct sqrtk_options *options, int size);
 
 /**
  * The number of stages of the last solve, which is above 1 if it changed its preconditioner on the

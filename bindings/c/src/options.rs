@@ -124,6 +124,17 @@ pub unsafe extern "C" fn sqrtk_options_set_threads(
     unsafe { set(options, |builder| Ok(builder.threads(count("threads", threads.into())?))) }
 }
 
+/// If not 0, keeps the preconditioner in double precision. Set this to use
+/// `sqrtk_solver_precondition` in GMRES or MINRES, which need it to be linear to the last digits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_double_precision(
+    options: *mut Options,
+    is_double: c_int,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.double_precision(is_double != 0))) }
+}
+
 /// If not 0, accepts a matrix that holds one triangle, and takes the other to mirror it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sqrtk_options_set_mirror(options: *mut Options, mirror: c_int) -> Status {
@@ -168,4 +179,50 @@ pub unsafe extern "C" fn sqrtk_options_add_null_vector(
     unsafe {
         set(options, |builder| Ok(builder.null_vector(array("vector", vector, count("n", n)?)?)))
     }
+}
+
+/// Copies the places of the nodes of an elastic body, from which multigrid learns its rotations.
+/// `values` has 2 or 3 `dimensions` for one point after another, and there is a point for each node
+/// or for each unknown.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_coordinates(
+    options: *mut Options,
+    dimensions: c_int,
+    points: i64,
+    values: *const f64,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        set(options, |builder| {
+            let dimensions = count("dimensions", dimensions.into())?;
+            let length = count("points", points)?.saturating_mul(dimensions);
+            Ok(builder.coordinates(dimensions, array("values", values, length)?))
+        })
+    }
+}
+
+/// Adds a copy of a vector of n values that the matrix nearly annihilates, for multigrid to keep on
+/// its coarse levels. There may be up to 8, and they take the place of the coordinates.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_add_near_null_vector(
+    options: *mut Options,
+    n: i64,
+    vector: *const f64,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe {
+        set(options, |builder| {
+            Ok(builder.near_null_vector(array("vector", vector, count("n", n)?)?))
+        })
+    }
+}
+
+/// The unknowns a node, from 1 to 8, in place of what is found from the matrix.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqrtk_options_set_block_size(
+    options: *mut Options,
+    size: c_int,
+) -> Status {
+    // SAFETY: the header's contract.
+    unsafe { set(options, |builder| Ok(builder.block_size(count("size", size.into())?))) }
 }

@@ -310,6 +310,26 @@ static void time_loops(void) {
     sqrtk_options_destroy(o);
 }
 
+/* What they do for multigrid is tested through the PETSc plug-in. */
+static void hints_reach_the_library(void) {
+    const double points[] = {0, 0, 1, 0, 2, NAN};
+    sqrtk_options *o;
+    sqrtk_solver *s;
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_set_block_size(o, 9));
+    FAILS(create(VALUES, o, &s), INVALID_ARGUMENT, "block_size is 9");
+    OK(sqrtk_options_set_block_size(o, 1));
+    FAILS(sqrtk_options_set_coordinates(o, 2, -3, points), INVALID_ARGUMENT, "points is -3");
+    FAILS(sqrtk_options_set_coordinates(o, 2, 3, NULL), INVALID_ARGUMENT, "values is a null");
+    OK(sqrtk_options_set_coordinates(o, 2, 3, points));
+    EXPECT(create(VALUES, o, &s) < 0 && strstr(sqrtk_last_message(), "point 3, axis 2") != NULL);
+    sqrtk_options_destroy(o);
+    OK(sqrtk_options_create(&o));
+    OK(sqrtk_options_add_near_null_vector(o, 2, VALUES));
+    FAILS(create(VALUES, o, &s), INVALID_ARGUMENT, "length 2");
+    sqrtk_options_destroy(o);
+}
+
 int main(void) {
     every_width_and_base();
     bad_matrices();
@@ -321,6 +341,7 @@ int main(void) {
     operators();
     several_columns();
     time_loops();
+    hints_reach_the_library();
     EXPECT(strcmp(sqrtk_status_name(SQRTK_STATUS_PATTERN_CHANGED), "pattern_changed") == 0);
     EXPECT(strcmp(sqrtk_status_name(99), "unknown") == 0);
     return report_on("c");

@@ -111,6 +111,13 @@ program interface
   call solver%create(offsets, columns, values, status, sqrtk_options(remember=1000))
   call expect(index(sqrtk_last_message(), "remember") > 0, "too long a memory")
 
+  call solver%create(offsets, columns, values, status, sqrtk_options(block_size=9))
+  call expect(index(sqrtk_last_message(), "block_size is 9") > 0, "a block size")
+  call solver%create(offsets, columns, values, status, sqrtk_options(coordinates=block))
+  call expect(index(sqrtk_last_message(), "4 values a point") > 0, "one point a column")
+  call solver%create(offsets, columns, values, status, sqrtk_options(near_null_space=block))
+  call expect(index(sqrtk_last_message(), "length 4") > 0, "one near-null vector a column")
+
   ! Row 1 is cleared to the identity and its column is not, so A and its transpose differ.
   call solver%create([1, 3, 5, 7], [1, 2, 2, 3, 2, 3], real([1, -1, 2, -1, -1, 2], dp), status, &
     sqrtk_options(by_columns=.true.))

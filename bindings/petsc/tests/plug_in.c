@@ -217,6 +217,70 @@ static PetscErrorCode singular_matrices(void) {
     PetscFunctionReturn(0);
 }
 
+/* The rotation saves steps, whether it comes as a near-null vector or from coordinates. */
+static PetscErrorCode hints(void) {
+    Mat a;
+    MatNullSpace modes;
+    Vec nodes;
+    KSP ksp;
+    PC pc;
+    PetscInt steps, n;
+    PetscScalar *values;
+    PetscFunctionBegin;
+    PetscCall(assemble((Grid){2, 1, MATAIJ}, &a));
+    PetscCall(create_ksp(a, "-pc_sqrtk_type amg", &ksp));
+    PetscCall(solves_within(ksp, 150));
+    PetscCall(KSPGetIterationNumber(ksp, &steps));
+
+    PetscCall(positions(a, &nodes));
+    PetscCall(VecGetLocalSize(nodes, &n));
+    PetscCall(VecGetArray(nodes, &values));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCSetCoordinates(pc, 2, n / 2, values));
+    PetscCall(VecRestoreArray(nodes, &values));
+    PetscCall(VecDestroy(&nodes));
+    PetscCall(solves_within(ksp, steps - 1));
+    PetscCall(KSPDestroy(&ksp));
+
+    PetscCall(rigid_body_modes(a, &modes));
+    PetscCall(MatSetNearNullSpace(a, modes));
+    PetscCall(MatNullSpaceDestroy(&modes));
+    PetscCall(create_ksp(a, "-pc_sqrtk_type amg", &ksp));
+    PetscCall(solves_within(ksp, steps - 1));
+    PetscCall(finish(&ksp, &a));
+    PetscFunctionReturn(0);
+}
+
+/* A smooth b gives a large x, whose rounding to single precision would leave a large residual. */
+static PetscErrorCode true_residuals(void) {
+    const char *methods[] = {"cg", "fgmres", "gmres", "minres", "bcgs"};
+    char options[64];
+    Mat a;
+    Vec b, x, r;
+    KSP ksp;
+    PetscReal residual;
+    PetscFunctionBegin;
+    PetscCall(assemble((Grid){1, 1, MATAIJ}, &a));
+    PetscCall(MatCreateVecs(a, &x, &b));
+    PetscCall(VecDuplicate(b, &r));
+    PetscCall(VecSet(b, 1));
+    for (int k = 0; k < 5; k++) {
+        PetscCall(PetscSNPrintf(options, sizeof options, "-ksp_type %s", methods[k]));
+        PetscCall(create_ksp(a, options, &ksp));
+        PetscCall(KSPSolve(ksp, b, x));
+        PetscCall(MatResidual(a, b, x, r));
+        PetscCall(VecNorm(r, NORM_INFINITY, &residual));
+        PetscCheck(residual < 1e-6, PETSC_COMM_SELF, PETSC_ERR_PLIB, "%s left a residual of %g",
+                   methods[k], residual);
+        PetscCall(KSPDestroy(&ksp));
+    }
+    PetscCall(VecDestroy(&b));
+    PetscCall(VecDestroy(&x));
+    PetscCall(VecDestroy(&r));
+    PetscCall(MatDestroy(&a));
+    PetscFunctionReturn(0);
+}
+
 static PetscErrorCode whole_solves(void) {
     Mat a;
     Vec b, x;
@@ -274,6 +338,8 @@ int main(int argc, char **argv) {
     PetscCall(every_format());
     PetscCall(changing_matrices());
     PetscCall(singular_matrices());
+    PetscCall(hints());
+    PetscCall(true_residuals());
     PetscCall(whole_solves());
     PetscCall(bad_input());
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "petsc: passed\n"));
