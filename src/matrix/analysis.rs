@@ -16,7 +16,7 @@ use super::scan::{Scan, kind, survey};
 use super::symmetry;
 use super::transform::{Fixed, Transform};
 use crate::error::{Error, subject};
-use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::kernel::{Csr, Exec, OutOfMemory, census, memory};
 use crate::team::Team;
 use crate::team::rows::Rows;
 
@@ -70,6 +70,7 @@ pub(crate) fn analyse<'a, C: Team>(
     earlier: Option<Earlier<C>>,
 ) -> Result<Analysis<'a, C>, Error> {
     let (team, mut notes) = (input.rows.team().clone(), Vec::new());
+    census::phase("analysis");
     let (a, found) = canonical(exec, input)?;
     let pattern = found.facts.pattern;
     if let Some(Earlier { pattern: old, placement }) = earlier
@@ -121,6 +122,7 @@ pub(crate) fn analyse<'a, C: Team>(
             .then(|| hierarchical::vertex_rows(&a.local))
             .flatten();
     let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
+    census::phase("renumbering");
     let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement))?;
     if !placement.is_identity() {
         found.diagonal = placement.carry(exec, found.diagonal)?;
@@ -133,7 +135,8 @@ pub(crate) fn analyse<'a, C: Team>(
     let nodes = nodes.map(|nodes| nodes.place(exec, &transform)).transpose()?;
     let mut null = NullSpace::none(&team);
     if defect.is_none() {
-        null = NullSpace::find(&a, &found, &transform.empty_rows)?;
+        census::phase("components");
+        null = NullSpace::find(exec, &a, &found, &transform.empty_rows)?;
         if let Some(nodes) = nodes.as_ref().filter(|nodes| nodes.is_informed) {
             free_motions::add(exec, &a, &found, nodes, &mut null)?;
         }

@@ -2,10 +2,11 @@
 //! in the null space. A component may reach over many ranks.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::scan::{Scan, kind};
 use crate::error::Error;
-use crate::kernel::{Csr, OutOfMemory, memory};
+use crate::kernel::{BLOCK, Csr, Exec, OutOfMemory, memory};
 use crate::team::Team;
 use crate::team::rows::Rows;
 
@@ -69,9 +70,14 @@ struct Summary {
 
 impl Components {
     /// Each of `empty_rows` is a component too.
-    pub fn find<C: Team>(a: &Rows<C>, found: &Scan, empty_rows: &[u32]) -> Result<Self, Error> {
+    pub fn find<C: Team>(
+        exec: Exec,
+        a: &Rows<C>,
+        found: &Scan,
+        empty_rows: &[u32],
+    ) -> Result<Self, Error> {
         let (team, n) = (a.team(), a.local.height());
-        let states = candidates(&a.local, found)?;
+        let states = candidates(exec, &a.local, found)?;
         if !team.any(states[..n].contains(&UNVISITED) || !empty_rows.is_empty())? {
             return Ok(Self::default());
         }
@@ -122,9 +128,14 @@ const VISITED: u8 = 2;
 
 /// Marks the balanced rows that one sweep does not link to an unbalanced one. On a Dirichlet
 /// problem that leaves few or none, and spares the search.
-fn candidates(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
+fn candidates(exec: Exec, a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
     if scan.facts.balanced_rows == 0 {
         return memory::zeroed(a.height());
+    }
+    if all_lead_to_ground(exec, a, scan, |i, j| j < i)
+        || all_lead_to_ground(exec, a, scan, |i, j| i < j && j < a.height())
+    {
+        return memory::zeroed(a.width());
     }
     let state = |&kind: &u8| if kind == kind::BALANCED { UNVISITED } else { GROUNDED };
     let mut states = memory::collect(scan.kinds.iter().map(state))?;
@@ -134,6 +145,22 @@ fn candidates(a: &Csr, scan: &Scan) -> Result<Vec<u8>, OutOfMemory> {
         }
     }
     Ok(states)
+}
+
+/// Whether every balanced row is coupled to one that `is_ahead` of it. A path of such steps can end
+/// only in a row that is not balanced. Unlike a sweep, this needs no order among the rows.
+fn all_lead_to_ground(
+    exec: Exec,
+    a: &Csr,
+    scan: &Scan,
+    is_ahead: impl Fn(usize, usize) -> bool + Sync,
+) -> bool {
+    let leads_on = |i: usize| {
+        scan.kinds[i] != kind::BALANCED
+            || a.entries(i).any(|(j, value)| is_ahead(i, j) && value != 0.0)
+    };
+    let block = |mut rows: Range<usize>, ()| rows.all(leads_on);
+    exec.reduce(0..a.height(), BLOCK, (), &block, &|first, second| first && second)
 }
 
 /// Collects the unvisited rows connected to `start`. Returns whether none touches a grounded row.

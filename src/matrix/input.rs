@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Deref;
 
+use crate::csr_matrix::CsrMatrix;
 use crate::error::Error;
 use crate::kernel::{BLOCK, Csr, Exec, memory};
 
@@ -234,6 +235,17 @@ impl<'a> MatrixRef<'a> {
 }
 
 /// Sorts each row and sums its duplicates in the order given.
+/// A matrix that takes over the arrays of `matrix`, so that whoever reads it last can free them.
+pub(crate) fn taken_over(matrix: CsrMatrix) -> Result<MatrixRef<'static>, Error> {
+    check_size(matrix.rows(), matrix.cols())?;
+    let (width, by_columns) = (matrix.inner_dims(), matrix.is_csc());
+    let (mut offsets, indices, values) = matrix.into_raw_storage();
+    if let Some(&base) = offsets.first().filter(|&&base| base > 0) {
+        offsets.iter_mut().for_each(|offset| *offset -= base);
+    }
+    Ok(MatrixRef { stored: Csr::new(width, offsets, indices, values), by_columns })
+}
+
 pub(crate) fn sort_and_sum(exec: Exec, a: &Csr) -> Result<Csr<'static>, memory::OutOfMemory> {
     Csr::build(exec, (a.height(), a.width()), a.nonzeros(), |rows, sink| {
         let mut row = Vec::new();

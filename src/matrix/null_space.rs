@@ -34,8 +34,8 @@ impl<C: Team> NullSpace<C> {
     }
 
     /// The constants on the components whose rows all sum to zero; each of `empty_rows` is one too.
-    pub fn find(a: &Rows<C>, scan: &Scan, empty_rows: &[u32]) -> Result<Self, Error> {
-        let mut components = Components::find(a, scan, empty_rows)?;
+    pub fn find(exec: Exec, a: &Rows<C>, scan: &Scan, empty_rows: &[u32]) -> Result<Self, Error> {
+        let mut components = Components::find(exec, a, scan, empty_rows)?;
         let (mut segments, mut start) = (Vec::new(), 0);
         for run in std::mem::take(&mut components.labels).chunk_by(|a, b| a == b) {
             segments

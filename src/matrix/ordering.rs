@@ -163,3 +163,27 @@ impl Order {
         Ok(new)
     }
 }
+
+#[test]
+fn the_order_is_that_of_a_plain_search_on_any_threads() {
+    use crate::kernel::{Threads, Workers, random::Random};
+    let (n, mut random) = (30_000, Random::new(1));
+    let columns: Vec<_> = (0..4 * n).map(|_| random.below(n) as u32).collect();
+    let a = Csr::new(n, Vec::from_iter((0..=n).map(|i| 4 * i)), columns, vec![1.0; 4 * n]);
+    let (mut plain, mut seen, mut head) = (Vec::new(), vec![false; n], 0);
+    for start in 0..n as u32 {
+        let mut next = vec![start];
+        while !next.is_empty() {
+            plain.extend(
+                next.drain(..).filter(|&j| !std::mem::replace(&mut seen[j as usize], true)),
+            );
+            if let Some(&i) = plain.get(head) {
+                (next, head) = (a.row(i as usize).0.to_vec(), head + 1);
+            }
+        }
+    }
+    for threads in [1, 3] {
+        let search = |exec| breadth_first(exec, &a).unwrap().old_of_new;
+        assert_eq!(Workers::new(Threads::Count(threads)).run(usize::MAX, search).unwrap(), plain);
+    }
+}

@@ -8,7 +8,7 @@ use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
 use crate::monitor::Monitor;
 use crate::observer::Phase;
-use crate::precond::amg::descent::Level;
+use crate::precond::amg::descent::HeldLevel;
 use crate::precond::amg::hierarchy::Hierarchy;
 use crate::precond::amg::nodal::levels::Nodal;
 use crate::precond::amg::{Amg, Precision};
@@ -36,7 +36,9 @@ pub(crate) enum AnyPreconditioner<C> {
 
 /// The working matrix in each form that a preconditioner may want.
 pub(super) struct Working<'a, C> {
-    pub level: Level<'a, C>,
+    pub level: HeldLevel<'a, C>,
+    /// Whether nothing but Jacobi will be built from it afterwards, so that its entries may be freed.
+    pub is_last_use: bool,
     pub product: &'a mut Product<C>,
     pub penalty_rows: &'a [u32],
     pub vertex_rows: &'a [u32],
@@ -107,11 +109,13 @@ impl<C: Team> AnyPreconditioner<C> {
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
         let amg = if let Some(nodal) = &working.nodal {
-            Amg::on_nodes(exec, &working.level, working.product, nodal, precision)?
+            Amg::on_nodes(exec, &working.level.view(), working.product, nodal, precision)?
         } else if working.facts.may_mix_units() {
-            Amg::in_any_units(exec, &working.level, working.product, precision)?
+            Amg::in_any_units(exec, &working.level.view(), working.product, precision)?
+        } else if working.is_last_use {
+            Amg::consuming(exec, &mut working.level, working.product, precision)?
         } else {
-            Amg::new(exec, &working.level, working.product, precision)?
+            Amg::new(exec, &working.level.view(), working.product, precision)?
         };
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
@@ -149,7 +153,7 @@ impl<C: Team> AnyPreconditioner<C> {
     pub(super) fn refresh(&mut self, exec: Exec, working: &Working<C>) -> Result<bool, Error> {
         Ok(match self {
             Self::Amg(amg) => {
-                amg.refresh(exec, &working.level, working.product, working.nodal.as_ref())?
+                amg.refresh(exec, &working.level.view(), working.product, working.nodal.as_ref())?
             }
             Self::Cholesky(factor) => {
                 let monitor = working.level.monitor;

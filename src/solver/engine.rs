@@ -13,7 +13,7 @@ use super::request::Request;
 use super::solve::Solve;
 use crate::error::{Error, subject};
 use crate::kernel::float_environment::FloatGuard;
-use crate::kernel::{Exec, vector};
+use crate::kernel::{Exec, census, vector};
 use crate::matrix::analysis::Input;
 use crate::method::{Iteration, Vectors};
 use crate::observer::Observer;
@@ -59,6 +59,7 @@ impl<C: Team> Engine<C> {
     }
 
     pub fn solve(&mut self, exec: Exec, request: Request) -> Result<Report, Error> {
+        census::phase("solve");
         let Self { options, prepared, method, vectors: v, memory } = self;
         Solve { exec, options, system: prepared, method: &mut **method, v, memory: memory.as_mut() }
             .run(request)

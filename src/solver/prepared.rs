@@ -13,7 +13,7 @@ use super::review::{Complaint, Reviews};
 use super::solve::{Parts, Pause, Solvable, Verdict};
 use super::upkeep::Upkeep;
 use crate::error::Error;
-use crate::kernel::{Exec, memory, vector};
+use crate::kernel::{Exec, census, memory, vector};
 use crate::matrix::action::Diagonal;
 use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
 use crate::matrix::diagonal;
@@ -27,7 +27,7 @@ use crate::method::status::{Breakdown, Ending};
 use crate::monitor::{Monitor, Unwatched};
 use crate::observer::Phase;
 use crate::precond::amg::Precision;
-use crate::precond::amg::descent::Level;
+use crate::precond::amg::descent::HeldLevel;
 use crate::precond::amg::nodal::levels::Nodal;
 use crate::team::Team;
 use crate::team::blocks::BlockRows;
@@ -201,6 +201,7 @@ impl<C: Team> Prepared<C> {
             notes,
         } = analysis;
         monitor.check(Phase::Analysis, 0.5)?;
+        census::phase("layout");
         let interleaved = nodes.as_ref().filter(|nodes| nodes.is_interleaved && nodes.size > 1);
         let blocks = interleaved
             .map(|nodes| BlockRows::assemble(exec, &rows, nodes.size, &nodes.slots))
@@ -223,7 +224,8 @@ impl<C: Team> Prepared<C> {
             Some(defect) => Preconditioning::failed(defect),
             None if facts.rows == 0 => Preconditioning::of(AnyPreconditioner::NOTHING),
             None => precondition(&mut Working {
-                level: Level { rows: &rows, diagonal: &diagonal, anchors: null.anchors(), monitor },
+                level: HeldLevel { rows, diagonal: &diagonal, anchors: null.anchors(), monitor },
+                is_last_use: true,
                 product: &mut matrix,
                 penalty_rows: &transform.penalty_rows,
                 vertex_rows: &vertex_rows,
@@ -385,7 +387,8 @@ impl<C: Team> Prepared<C> {
         let stronger = self.transform.team().together(|| {
             let (rows, anchors) = (self.matrix.to_rows(exec)?, self.null.anchors().to_vec());
             let working = &mut Working {
-                level: Level { rows: &rows, diagonal: &self.diagonal, anchors: &anchors, monitor },
+                level: HeldLevel { rows, diagonal: &self.diagonal, anchors: &anchors, monitor },
+                is_last_use: false,
                 product: &mut self.matrix,
                 penalty_rows: &self.transform.penalty_rows,
                 vertex_rows: &self.vertex_rows,

@@ -5,11 +5,12 @@ use super::engine::Engine;
 use super::options::Builder;
 use super::report::{Report, Solution};
 use super::request::Request;
+use crate::csr_matrix::CsrMatrix;
 use crate::error::Error;
 use crate::kernel::{Exec, Workers, memory};
 use crate::matrix::analysis::Input;
 use crate::matrix::graph::{self, GraphKind};
-use crate::matrix::input::{AsMatrix, MatrixRef};
+use crate::matrix::input::{AsMatrix, MatrixRef, taken_over};
 use crate::observer::{Observer, unobserved};
 use crate::precond::amg::hierarchy::Hierarchy;
 use crate::team::alone::Alone;
@@ -85,7 +86,20 @@ impl Builder {
         matrix: &(impl AsMatrix + ?Sized),
         observer: &mut dyn Observer,
     ) -> Result<Solver, Error> {
-        let matrix = matrix.as_matrix()?;
+        self.build_from(matrix.as_matrix()?, observer)
+    }
+
+    /// [`build_observed`](Self::build_observed), which frees the matrix as soon as it can. For the command.
+    #[doc(hidden)]
+    pub fn build_consuming(
+        &self,
+        matrix: CsrMatrix,
+        observer: &mut dyn Observer,
+    ) -> Result<Solver, Error> {
+        self.build_from(taken_over(matrix)?, observer)
+    }
+
+    fn build_from(&self, matrix: MatrixRef, observer: &mut dyn Observer) -> Result<Solver, Error> {
         self.check()?;
         let work = matrix.stored.nonzeros() + matrix.stored.height();
         let (input, mut workers) = (input(matrix)?, Workers::new(self.threads.clone()));

@@ -8,11 +8,12 @@ use super::descent::LevelMatrix;
 use super::hierarchy::{Hierarchy, LevelSize};
 use super::level_data::LevelData;
 use super::smoother::{self, BlockSmoother, Smoother};
+use super::thinning::Thinned;
 use super::transfer::TransferProducts;
 use crate::error::Error;
 use crate::kernel::block::BlockDiagonal;
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real};
+use crate::kernel::{Buffer, Exec, Layout, OutOfMemory, Real, census};
 use crate::method::Preconditioner;
 use crate::precond::cholesky::Cholesky;
 use crate::team::Team;
@@ -21,6 +22,9 @@ use crate::team::product::Product;
 /// The levels that may be visited twice, if they have at most a third of the entries above them.
 /// Deeper ones would be visited so often that their serial work would show.
 const TWICE: std::ops::RangeInclusive<usize> = 2..=4;
+
+/// The one coarse level that is never visited twice, and so may be thinned.
+const THINNED: usize = *TWICE.start() - 1;
 
 pub(super) struct Level<C, T> {
     pub a: Product<C, T>,
@@ -105,21 +109,29 @@ impl<C: Team, T: Real> Cycle<C, T> {
         let scale = self.scale;
         // Freed first, so that the new matrices get pages that are already in use.
         self.levels.iter_mut().for_each(|level| level.a.own.clear());
-        let coarse = coarse.iter_mut().map(|a| a.lay_out(exec, scale));
-        let matrices = std::iter::once(fine.convert(exec, scale)).chain(coarse);
         let (mut l1, mut blocks) = (data.l1.into_iter(), data.inverse_blocks.into_iter());
-        for (depth, a) in matrices.enumerate() {
+        for depth in 0..=coarse.len() {
+            let l1 = l1.next();
+            let thinned = match &l1 {
+                Some(l1) if depth == THINNED => coarse[depth - 1].thinned(exec, scale, l1)?,
+                _ => None,
+            };
+            let (a, dropped) = match thinned {
+                Some(Thinned { product, dropped }) => (product, dropped),
+                None if depth == 0 => (fine.convert(exec, scale)?, 0),
+                None => (coarse[depth - 1].lay_out(exec, scale)?, 0),
+            };
             match self.levels.get_mut(depth) {
-                Some(level) => level.a = a?,
-                None => self.levels.push(Level::new(a?)?),
+                Some(level) => level.a = a,
+                None => self.levels.push(Level::new(a)?),
             }
             let level = &mut self.levels[depth];
             level.blocks = blocks.next().map(|d| d.convert(exec, scale.recip())).transpose()?;
-            if let Some(l1) = l1.next() {
+            if let Some(l1) = l1 {
                 let invert = move |_, l1: f64| T::from_f64((scale * l1).recip());
                 vector::update(exec, &mut level.inverse, &l1, invert);
             }
-            self.levels[depth].size = self.measure(depth)?;
+            self.levels[depth].size = self.measure(depth, dropped)?;
         }
         Ok(())
     }
@@ -129,13 +141,17 @@ impl<C: Team, T: Real> Cycle<C, T> {
         self.scale = -self.scale;
     }
 
-    /// The size of a level over all ranks.
-    fn measure(&self, depth: usize) -> Result<LevelSize, Error> {
+    /// The size of a level over all ranks, with the entries that this one has `dropped`.
+    fn measure(&self, depth: usize, dropped: usize) -> Result<LevelSize, Error> {
         let Level { a, x, .. } = &self.levels[depth];
         let factor = self.coarsest.as_ref().map_or(0, |factor| size_of::<f64>() * factor.entries());
         let below = self.transfers.get(depth).map_or(factor, |t| t.p.bytes() + t.r.bytes());
-        let own =
-            [x.len(), a.nonzeros(), a.bytes() + 4 * size_of_val(&x[..]) + below, x.len().min(1)];
+        let own = [
+            x.len(),
+            a.nonzeros() + dropped,
+            a.bytes() + 4 * size_of_val(&x[..]) + below,
+            x.len().min(1),
+        ];
         let [rows, nonzeros, bytes, holders] = a.halo.team().count(own)?;
         Ok(LevelSize { rows, nonzeros, bytes, holders })
     }
@@ -164,6 +180,8 @@ impl<C: Team, T: Real> Cycle<C, T> {
 
     /// Improves a level's x, which has had its first sweep. Returns bᵀx on the finest level.
     fn visit(&mut self, exec: Exec, depth: usize) -> f64 {
+        let phase = if depth < 2 { "solve" } else { "solve, small levels" };
+        census::phase(phase);
         let twice = self.is_visited_twice(depth + 1);
         let (level, below) = self.levels[depth..].split_first_mut().expect("the level exists");
         if below.is_empty()
@@ -191,6 +209,7 @@ impl<C: Team, T: Real> Cycle<C, T> {
                 self.levels[depth + 1].sweep(exec, first, false);
                 self.visit(exec, depth + 1);
             }
+            census::phase(phase);
             let (above, below) = self.levels.split_at_mut(depth + 1);
             self.transfers[depth].p.multiply_add(exec, &below[0].x, &mut above[depth].x);
         }

@@ -7,9 +7,10 @@ use super::grouping::Grouping;
 use super::level_data::{Diagonals, LevelData};
 use super::prolongation;
 use super::strength::{Profile, RowSizes, Strong};
+use super::thinning::Thinned;
 use super::transfer::Transfer;
 use crate::error::Error;
-use crate::kernel::{Csr, Exec, OutOfMemory, Real};
+use crate::kernel::{Csr, Exec, OutOfMemory, Real, census};
 use crate::monitor::Monitor;
 use crate::observer::Phase;
 use crate::precond::Source;
@@ -36,6 +37,31 @@ pub(crate) struct LevelOf<'a, M> {
 pub(crate) type Level<'a, C> = LevelOf<'a, Rows<'a, C>>;
 
 impl<C> Level<'_, C> {
+    pub fn source(&self) -> Source<'_> {
+        Source { matrix: &self.rows.local, diagonal: self.diagonal, anchors: self.anchors }
+    }
+}
+
+/// A finest level whose rows are its own, so that multigrid can free them once it has left it.
+pub(crate) struct HeldLevel<'a, C> {
+    pub rows: Rows<'a, C>,
+    pub diagonal: &'a [f64],
+    pub anchors: &'a [u32],
+    pub monitor: &'a dyn Monitor,
+}
+
+impl<'a, C: Team> HeldLevel<'a, C> {
+    /// One that borrows the entries of `level`.
+    pub fn of(level: &Level<'a, C>) -> Self {
+        let LevelOf { rows, diagonal, anchors, monitor } = *level;
+        Self { rows: rows.with(rows.local.view()), diagonal, anchors, monitor }
+    }
+
+    pub fn view(&self) -> LevelOf<'_, Rows<'a, C>> {
+        let Self { rows, diagonal, anchors, monitor } = self;
+        LevelOf { rows, diagonal, anchors, monitor: *monitor }
+    }
+
     pub fn source(&self) -> Source<'_> {
         Source { matrix: &self.rows.local, diagonal: self.diagonal, anchors: self.anchors }
     }
@@ -89,6 +115,16 @@ pub(super) trait LevelMatrix: Sized {
         exec: Exec,
         scale: f64,
     ) -> Result<Product<Self::Team, T>, OutOfMemory>;
+
+    /// The same without its negligible entries, where that pays.
+    fn thinned<T: Real>(
+        &self,
+        _exec: Exec,
+        _scale: f64,
+        _l1: &[f64],
+    ) -> Result<Option<Thinned<Self::Team, T>>, OutOfMemory> {
+        Ok(None)
+    }
 }
 
 impl<C: Team> LevelMatrix for Rows<'_, C> {
@@ -129,6 +165,15 @@ impl<C: Team> LevelMatrix for Rows<'_, C> {
     fn lay_out<T: Real>(&mut self, exec: Exec, scale: f64) -> Result<Product<C, T>, OutOfMemory> {
         Product::new(exec, self, scale)
     }
+
+    fn thinned<T: Real>(
+        &self,
+        exec: Exec,
+        scale: f64,
+        l1: &[f64],
+    ) -> Result<Option<Thinned<C, T>>, OutOfMemory> {
+        Thinned::new(exec, self, scale, l1)
+    }
 }
 
 /// A hierarchy, before it is laid out in some precision.
@@ -158,25 +203,32 @@ pub(super) struct Coarser<M> {
 }
 
 impl<C: Team> Levels<Rows<'static, C>> {
-    /// `None` if the coarsest level is indefinite, and with it the matrix.
-    pub fn coarsen(
+    /// Leaves `finest` without entries. `None` if the coarsest level is indefinite, and with it the matrix.
+    pub fn coarsen<'a>(
         exec: Exec,
-        finest: &Level<C>,
+        finest: &mut HeldLevel<'a, C>,
     ) -> Result<Option<(Self, Vec<Transfer<C>>)>, Error> {
         let mut transfers = Vec::new();
-        let levels = Self::descend_rows(exec, finest, |Reached { depth, level, sizes, mass }| {
+        let mut coarser = |Reached { depth, level, sizes, mass }: Reached<Rows<'a, C>>| {
             let strongest = std::mem::take(&mut sizes.strongest);
             let Some(Choice { mut transfer, terms, anchors }) = choose(exec, &level, strongest)?
             else {
                 return Ok(None);
             };
             level.report(depth, 0.5)?;
-            let matrix = transfer.coarsen(exec, level.rows, terms)?;
+            census::phase("triple product");
+            let matrix: Rows<'a, C> = transfer.coarsen(exec, level.rows, terms)?;
+            census::phase("row sizes");
             let mass = transfer.restrict(exec, mass)?;
             transfers.push(transfer);
             Ok(Some(Coarser { matrix, mass, anchors }))
-        })?;
-        Ok(levels.map(|levels| (levels, transfers)))
+        };
+        let mut descent = Descent::new(finest.anchors);
+        while descent.step(exec, &finest.view(), &mut coarser)? {
+            drop(finest.rows.take());
+        }
+        let Some(levels) = descent.finish(finest.rows.team())? else { return Ok(None) };
+        Ok(Some((Self::owned(levels)?, transfers)))
     }
 
     /// [`descend`](Levels::descend) to coarse matrices that outlive the finest.
@@ -185,15 +237,15 @@ impl<C: Team> Levels<Rows<'static, C>> {
         finest: &Level<'a, C>,
         coarser: impl FnMut(Reached<Rows<'a, C>>) -> Result<Option<Coarser<Rows<'a, C>>>, Error>,
     ) -> Result<Option<Self>, Error> {
-        let Some(Levels { coarse, anchors, profiles, data }) =
-            Levels::descend(exec, finest, coarser)?
-        else {
-            return Ok(None);
-        };
+        Ok(Levels::descend(exec, finest, coarser)?.map(Self::owned).transpose()?)
+    }
+
+    fn owned(levels: Levels<Rows<C>>) -> Result<Self, OutOfMemory> {
+        let Levels { coarse, anchors, profiles, data } = levels;
         let owned =
             |Rows { local, halo }: Rows<C>| local.into_owned().map(|local| Rows { local, halo });
         let coarse = coarse.into_iter().map(owned).collect::<Result<_, _>>()?;
-        Ok(Some(Self { coarse, anchors, profiles, data }))
+        Ok(Self { coarse, anchors, profiles, data })
     }
 }
 
@@ -204,40 +256,70 @@ impl<M: LevelMatrix> Levels<M> {
         finest: &LevelOf<M>,
         mut coarser: impl FnMut(Reached<M>) -> Result<Option<Coarser<M>>, Error>,
     ) -> Result<Option<Self>, Error> {
-        let (team, anchors) = (finest.rows.halo().team(), vec![finest.anchors.to_vec()]);
-        let mut levels =
-            Self { coarse: Vec::new(), anchors, profiles: Vec::new(), data: LevelData::new() };
-        let mut below = None::<Diagonals>;
-        loop {
-            let depth = levels.coarse.len();
-            let rows = levels.coarse.last().unwrap_or(finest.rows);
-            let diagonal = below.as_ref().map_or(finest.diagonal, |below| &below.diagonal);
-            let mass = below.as_ref().map_or(finest.diagonal, |below| &below.mass);
-            let level = LevelOf { rows, diagonal, anchors: &levels.anchors[depth], ..*finest };
-            level.report(depth, 0.0)?;
-            let mut sizes = rows.sizes(exec, diagonal, &mut levels.data)?;
-            let reached = Reached { depth, level, sizes: &mut sizes, mass };
-            let (partition, mut next) = (&rows.halo().partition, None);
-            if partition.total() * rows.block_size() as u64 <= COARSEST_ROWS
-                && partition.active() <= 1
-            {
-                let is_definite =
-                    diagonal.is_empty() || M::factor(exec, reached, &mut levels.data)?;
-                if team.any(!is_definite)? {
-                    return Ok(None);
-                }
-            } else {
-                next = coarser(reached)?;
-            }
-            levels.profiles.push(M::record(exec, sizes, &mut levels.data));
+        let mut descent = Descent::new(finest.anchors);
+        while descent.step(exec, finest, &mut coarser)? {}
+        descent.finish(finest.rows.halo().team())
+    }
+}
 
-            let Some(Coarser { matrix, mass, anchors }) = next else { break };
-            below = Some(matrix.diagonals(exec, &mut levels.data, mass, &anchors)?);
-            levels.coarse.push(matrix);
-            levels.anchors.push(anchors);
+/// A hierarchy on its way down.
+struct Descent<M> {
+    levels: Levels<M>,
+    /// Those of the last coarse level.
+    diagonals: Option<Diagonals>,
+    is_indefinite: bool,
+}
+
+impl<M: LevelMatrix> Descent<M> {
+    fn new(anchors: &[u32]) -> Self {
+        let anchors = vec![anchors.to_vec()];
+        let levels =
+            Levels { coarse: Vec::new(), anchors, profiles: Vec::new(), data: LevelData::new() };
+        Self { levels, diagonals: None, is_indefinite: false }
+    }
+
+    /// Completes the last level, and returns whether that gave another. Only the first step reads
+    /// the rows of `finest`.
+    fn step(
+        &mut self,
+        exec: Exec,
+        finest: &LevelOf<M>,
+        coarser: &mut impl FnMut(Reached<M>) -> Result<Option<Coarser<M>>, Error>,
+    ) -> Result<bool, Error> {
+        census::phase("row sizes");
+        let Self { levels, diagonals, is_indefinite } = self;
+        let depth = levels.coarse.len();
+        let rows = levels.coarse.last().unwrap_or(finest.rows);
+        let diagonal = diagonals.as_ref().map_or(finest.diagonal, |coarse| &coarse.diagonal);
+        let mass = diagonals.as_ref().map_or(finest.diagonal, |coarse| &coarse.mass);
+        let level = LevelOf { rows, diagonal, anchors: &levels.anchors[depth], ..*finest };
+        level.report(depth, 0.0)?;
+        let mut sizes = rows.sizes(exec, diagonal, &mut levels.data)?;
+        let reached = Reached { depth, level, sizes: &mut sizes, mass };
+        let (partition, mut next) = (&rows.halo().partition, None);
+        if partition.total() * rows.block_size() as u64 <= COARSEST_ROWS && partition.active() <= 1
+        {
+            census::phase("coarsest factor");
+            let is_definite = diagonal.is_empty() || M::factor(exec, reached, &mut levels.data)?;
+            *is_indefinite = rows.halo().team().any(!is_definite)?;
+        } else {
+            next = coarser(reached)?;
         }
-        levels.data.agree(team)?;
-        Ok(Some(levels))
+        levels.profiles.push(M::record(exec, sizes, &mut levels.data));
+
+        let Some(Coarser { matrix, mass, anchors }) = next else { return Ok(false) };
+        *diagonals = Some(matrix.diagonals(exec, &mut levels.data, mass, &anchors)?);
+        levels.coarse.push(matrix);
+        levels.anchors.push(anchors);
+        Ok(true)
+    }
+
+    fn finish(mut self, team: &M::Team) -> Result<Option<Levels<M>>, Error> {
+        if self.is_indefinite {
+            return Ok(None);
+        }
+        self.levels.data.agree(team)?;
+        Ok(Some(self.levels))
     }
 }
 
@@ -256,6 +338,7 @@ fn choose<C: Team>(
 ) -> Result<Option<Choice<C>>, Error> {
     let a = level.rows;
     let choice = |grouping: &Grouping<C>, p: Csr<'static, f32>| {
+        census::phase("transpose");
         let mut transfer = Transfer::new(exec, Rows::new(grouping.numbering.clone(), p)?)?;
         let (terms, anchors) = (transfer.estimate_terms(a)?, grouping.carry(level.anchors)?);
         Ok::<_, Error>(Choice { transfer, terms, anchors })
@@ -267,12 +350,14 @@ fn choose<C: Team>(
     if a.halo.partition.total() <= COARSEST_ROWS {
         return plain(&Grouping::of_single_rows(a)?);
     }
+    census::phase("aggregation");
     a.halo.extend(&mut strongest)?;
     let strong = Strong { a: &a.local, strongest: &strongest };
     let grouping = Grouping::by_strength(exec, a, &strong)?;
     if grouping.numbering.partition.total() == 0 {
         return Ok(None);
     }
+    census::phase("interpolation");
     let p = prolongation::smoothed(exec, &strong, &grouping.of_row, grouping.numbering.width())?;
     drop(strongest);
     let smoothed = choice(&grouping, p)?;

@@ -16,11 +16,12 @@ mod prolongation;
 mod refresh;
 mod smoother;
 mod strength;
+mod thinning;
 mod transfer;
 
 use self::columns::ColumnsCycle;
 use self::cycle::{AnyCycle, Cycle};
-use self::descent::{COARSEST_ROWS, Level, Levels};
+use self::descent::{COARSEST_ROWS, HeldLevel, Level, Levels};
 use self::equilibration::Equilibration;
 use self::hierarchy::Hierarchy;
 use self::nodal::levels::{Finest, Nodal};
@@ -29,7 +30,7 @@ use self::nodal::transfer::BlockTransfer;
 use self::refresh::Refresher;
 use crate::error::Error;
 use crate::kernel::vector::Lazy;
-use crate::kernel::{Exec, OutOfMemory, Real};
+use crate::kernel::{Exec, OutOfMemory, Real, census};
 use crate::method::{ColumnsPreconditioner, Preconditioner};
 use crate::team::Team;
 use crate::team::product::Product;
@@ -65,7 +66,18 @@ impl<C: Team> Amg<C> {
         fine: &Product<C>,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
+        Self::consuming(exec, &mut HeldLevel::of(finest), fine, precision)
+    }
+
+    /// [`new`](Self::new), which frees the entries of `finest` as soon as it can.
+    pub fn consuming(
+        exec: Exec,
+        finest: &mut HeldLevel<C>,
+        fine: &Product<C>,
+        precision: Precision,
+    ) -> Result<Option<Self>, Error> {
         let Some((levels, transfers)) = Levels::coarsen(exec, finest)? else { return Ok(None) };
+        census::phase("layout of the levels");
         let Levels { mut coarse, anchors, profiles, data } = levels;
         let (team, condition) = (finest.rows.team().clone(), data.condition);
         let transfers = transfers.into_iter();

@@ -180,3 +180,49 @@ pub(crate) fn plain(
         values.fill(1.0);
     })
 }
+
+#[test]
+fn smoothing_matches_a_plain_jacobi_step_on_every_path() {
+    use crate::kernel::random::Random;
+    let (n, mut random) = (300, Random::new(1));
+    // Each row has its diagonal and then negative couplings of any size, and row 7 is long.
+    let (mut offsets, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+    for i in 0..n {
+        let count = if i == 7 { 200 } else { 1 + random.below(12) };
+        let couplings: Vec<_> = (0..count).map(|_| -random.signed().abs()).collect();
+        columns.extend((0..=count).map(|k| ((i + k) % n) as u32));
+        values.push(-couplings.iter().sum::<f64>() + (i % 2) as f64);
+        values.extend(couplings);
+        offsets.push(columns.len());
+    }
+    let a = Csr::new(n, offsets, columns, values);
+    let strongest: Vec<_> =
+        (0..n).map(|i| -a.row(i).1.iter().copied().fold(0.0, f64::min)).collect();
+    let of_row: Vec<_> = (0..n).map(|_| random.below(9) as u32).collect();
+    for simd in Simd::available() {
+        let strong = Strong { a: &a, strongest: &strongest };
+        let p = smoothed(Exec { simd, ..Exec::serial() }, &strong, &of_row, 9).unwrap();
+        for i in 0..n {
+            let strong = || a.entries(i).filter(|entry| entry.1 <= threshold(strongest[i]));
+            let diagonal = (i % 2) as f64 - strong().map(|entry| entry.1).sum::<f64>();
+            let mut sums = [0.0; 9];
+            sums[of_row[i] as usize] = 1.0 - DAMPING;
+            strong().for_each(|(j, value)| {
+                sums[of_row[j] as usize] -= DAMPING * (value / diagonal) as f32
+            });
+            let mut plain: Vec<_> = sums.into_iter().enumerate().collect();
+            plain.sort_by(|one, other| other.1.total_cmp(&one.1));
+            let least = TRUNCATION * plain[0].1;
+            plain.truncate(MOST_WEIGHTS);
+            plain.retain(|entry| entry.1 > least);
+            let factor = sums.iter().sum::<f32>() / plain.iter().map(|entry| entry.1).sum::<f32>();
+            assert_eq!(p.span(i).len(), plain.len(), "row {i} on {simd:?}");
+            for ((j, weight), plain) in p.entries(i).zip(plain) {
+                assert!(
+                    j == plain.0 && (weight - factor * plain.1).abs() < 1e-5,
+                    "row {i} on {simd:?}"
+                );
+            }
+        }
+    }
+}

@@ -34,7 +34,7 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
         args,
         &mut meter,
         || inputs::read(args),
-        |matrix, builder, watch| Ok(Box::new(builder.build_observed(&matrix, watch)?)),
+        |matrix, builder, watch| Ok(Box::new(builder.build_consuming(matrix, watch)?)),
     )?;
     meter.stage("writing");
     let meter = (!stdout_is_taken).then_some(meter);
