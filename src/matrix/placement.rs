@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
+use super::graph;
 use super::ordering::{self, Order};
 use crate::error::Error;
-use crate::kernel::{Exec, memory, vector};
+use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::team::Team;
 use crate::team::halo::{Buffers, Halo};
 use crate::team::migration::{self, Migration};
@@ -59,7 +60,7 @@ impl<C: Team> Placement<C> {
             Some(Self { order: Some(order), .. }) => {
                 inverted(memory::collect(order.old_of_new.iter().copied())?, a.local.width())?
             }
-            None if a.team().any(moved_from.is_some() || ordering::is_scattered(&a.local))? => {
+            None if a.team().any(moved_from.is_some() || gains_locality(&a.local)?)? => {
                 Arc::new(ordering::breadth_first(exec, &a.local)?)
             }
             _ => return Ok((a, placement)),
@@ -143,6 +144,11 @@ impl<C: Team> Placement<C> {
         rows.for_each(|i| marks[i as usize] = 1);
         Ok((0..).zip(self.carry(exec, marks)?).filter(|row| row.1 == 1).map(|row| row.0).collect())
     }
+}
+
+/// Whether renumbering pays. An expander is scattered in every numbering.
+fn gains_locality(a: &Csr) -> Result<bool, OutOfMemory> {
+    Ok(ordering::is_scattered(a) && !graph::is_expander(a)?)
 }
 
 /// The order that takes its rows from these among `width`. Any other keeps its number.
