@@ -102,16 +102,21 @@ fn half(run: &mut dyn FnMut()) -> Loop {
     Loop { work, span: work - nested.work + nested.span, pieces: nested.pieces.max(1) }
 }
 
-#[test]
-fn every_block_of_a_pass_is_counted_as_a_piece() {
-    use super::{BLOCK, Exec};
-    let phases = record(|| {
-        phase("passes");
-        Exec::serial().pass(5 * BLOCK, (), |_, ()| ());
-        Exec::serial().pass(BLOCK, (), |_, ()| ());
-        Exec::serial()
-            .map(vec![2, 7], |blocks| Exec::serial().pass(blocks * BLOCK, (), |_, ()| ()));
-    });
-    assert_eq!(phases[1].name, "passes");
-    assert_eq!(phases[1].loops.iter().map(|each| each.pieces).collect::<Vec<_>>(), [5, 9]);
+#[cfg(test)]
+mod tests {
+    use super::{phase, record};
+    use crate::kernel::{BLOCK, Exec};
+
+    #[test]
+    fn every_block_of_a_pass_is_counted_as_a_piece() {
+        let phases = record(|| {
+            phase("passes");
+            Exec::serial().pass(5 * BLOCK, (), |_, ()| ());
+            Exec::serial().pass(BLOCK, (), |_, ()| ());
+            Exec::serial()
+                .map(vec![2, 7], |blocks| Exec::serial().pass(blocks * BLOCK, (), |_, ()| ()));
+        });
+        assert_eq!(phases[1].name, "passes");
+        assert_eq!(phases[1].loops.iter().map(|each| each.pieces).collect::<Vec<_>>(), [5, 9]);
+    }
 }

@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use super::diagonals::{Diagonals, are_equal, converted};
-use super::{LANES, TILE};
+use super::part::TILE;
 use crate::kernel::memory::{self, OutOfMemory};
-use crate::kernel::simd::lanes;
+use crate::kernel::simd::{LANES, lanes};
 use crate::kernel::{Csr, Exec, Real, Simd, prefetch, vector};
 
 /// The most diagonals, on both sides together. A 27-point stencil fits.

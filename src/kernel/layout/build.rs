@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::diagonals::{Diagonals, are_equal, converted};
-use super::{LANES, Lanes, LongRow, Part, Pattern, Run, Slice, TILE, Tile};
+use super::part::{Lanes, LongRow, Part, Pattern, Run, Slice, TILE, Tile};
 use crate::kernel::abreast::Abreast;
 use crate::kernel::memory::{self, OutOfMemory};
-use crate::kernel::simd::lanes;
+use crate::kernel::simd::{LANES, lanes};
 use crate::kernel::{Csr, Real, Simd};
 
 /// The most diagonals that a slice of runs may have.

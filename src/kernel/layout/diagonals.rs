@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::LANES;
 use crate::kernel::abreast::Abreast;
-use crate::kernel::simd::lanes;
+use crate::kernel::simd::{LANES, lanes};
 use crate::kernel::{Csr, Real, Simd};
 
 /// Offsets of diagonals, column less row, in rising order.

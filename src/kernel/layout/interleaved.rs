@@ -5,9 +5,11 @@
 
 use std::ops::Range;
 
+use super::part::{Part, Slice, TILE};
 use super::product::prefetch_ahead;
-use super::{LANES, Layout, Part, Slice, Storage, TILE};
+use super::{Layout, Storage};
 use crate::kernel::exec::{Split, Total};
+use crate::kernel::simd::LANES;
 use crate::kernel::{Exec, Real, Simd};
 
 /// Rows summed side by side: enough to hide the latency of an addition, and few enough for registers.

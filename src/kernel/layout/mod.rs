@@ -15,92 +15,18 @@ mod bands;
 mod build;
 mod diagonals;
 mod interleaved;
+mod part;
 mod product;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
-
 use self::bands::Bands;
+use self::part::{Part, TILE, TileResult};
 use super::block::{Blocks, Frame};
 use super::exec::{Split, Total};
-use super::memory::{self, OutOfMemory};
+use super::memory::OutOfMemory;
 use super::simd::LANES;
-use super::{Csr, Exec, Real, Simd, vector};
-
-/// Rows in a tile; a place in one fits a `u8`.
-pub(crate) const TILE: usize = 256;
-
-/// One value for each row of a slice, on its own cache lines.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(C, align(64))]
-struct Lanes<T>([T; LANES]);
-
-/// Entries (i, i + offset) of a slice.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Run {
-    offset: i32,
-    values: u32,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Slice {
-    Runs {
-        first: u32,
-        count: u32,
-    },
-    /// Columns are `base` plus `narrow[columns..][..count]`.
-    Narrow {
-        base: u32,
-        columns: u32,
-        values: u32,
-        count: u32,
-    },
-    Wide {
-        columns: u32,
-        values: u32,
-        count: u32,
-    },
-}
-
-/// A row too long to pad its slice to; its entries run across the lanes.
-#[derive(Clone, Copy, Debug)]
-struct LongRow {
-    place: u8,
-    columns: u32,
-    values: u32,
-    count: u32,
-}
-
-#[derive(Clone, Debug)]
-struct Tile {
-    /// Which of `places` says where the rows belong, if they are sorted by length.
-    order: Option<u32>,
-    long_rows: std::ops::Range<u32>,
-}
-
-/// Where the entries of consecutive tiles stand.
-///
-/// Invariant, kept by `build` and relied on by `product`: every column that a slice or a long row
-/// can form, padding included, is below the matrix's width, and every `values` index is valid.
-#[derive(Debug, Default)]
-struct Pattern {
-    tiles: Vec<Tile>,
-    /// `TILE / LANES` for each tile.
-    slices: Vec<Slice>,
-    runs: Vec<Run>,
-    narrow: Vec<[u16; LANES]>,
-    wide: Vec<[u32; LANES]>,
-    places: Vec<[u8; TILE]>,
-    long_rows: Vec<LongRow>,
-}
-
-/// The tiles that one thread laid out. How a tile is multiplied does not depend on its part.
-#[derive(Clone, Debug)]
-struct Part<T> {
-    pattern: Arc<Pattern>,
-    values: Vec<Lanes<T>>,
-}
+use super::{Csr, Exec, Real, vector};
 
 /// A matrix of any shape, laid out for products.
 #[derive(Clone, Debug)]
@@ -216,7 +142,7 @@ impl<T: Real> Layout<T> {
         finish: impl Fn(std::ops::Range<usize>, &[T], D) -> S + Sync,
     ) -> S {
         let block = |rows: std::ops::Range<usize>, mut out: D| {
-            let mut tile = product::TileResult::zeros();
+            let mut tile = TileResult::zeros();
             let mut total = S::default();
             for start in rows.clone().step_by(self.tile_rows()) {
                 let len = self.tile_rows().min(rows.end - start);
@@ -309,57 +235,5 @@ impl<T: Real> Layout<T> {
             }
             Ok(())
         })
-    }
-}
-
-impl<T: Real> Part<T> {
-    fn convert<U: Real>(&self, simd: Simd, scale: f64) -> Result<Part<U>, OutOfMemory> {
-        let mut values = memory::with_capacity(self.values.len())?;
-        simd.run(
-            #[inline(always)]
-            || {
-                for lanes in &self.values {
-                    values.push(Lanes(diagonals::converted(lanes.0, scale)));
-                }
-            },
-        );
-        Ok(Part { pattern: self.pattern.clone(), values })
-    }
-
-    /// Appends the nonzero entries of this part's tile `local` to its rows.
-    fn unpack_tile(&self, local: usize, first_row: usize, rows: &mut [Vec<(u32, T)>]) {
-        let Self { pattern, values: lanes } = self;
-        let Tile { order, long_rows } = pattern.tiles[local].clone();
-        let mut put = |place: usize, column: u32, values: u32, lane: usize| {
-            let value = lanes[values as usize].0[lane];
-            if value != T::ZERO {
-                rows[place].push((column, value));
-            }
-        };
-        for sorted in 0..TILE {
-            let place = order.map_or(sorted, |k| pattern.places[k as usize][sorted].into());
-            let lane = sorted % LANES;
-            match pattern.slices[(local * TILE + sorted) / LANES] {
-                Slice::Runs { first, count } => {
-                    for run in &pattern.runs[first as usize..][..count as usize] {
-                        let row = (first_row + place) as u32;
-                        put(place, row.wrapping_add_signed(run.offset), run.values, lane);
-                    }
-                }
-                Slice::Narrow { base, columns, values, count } => (0..count).for_each(|k| {
-                    let distance = pattern.narrow[(columns + k) as usize][lane];
-                    put(place, base + u32::from(distance), values + k, lane);
-                }),
-                Slice::Wide { columns, values, count } => (0..count).for_each(|k| {
-                    put(place, pattern.wide[(columns + k) as usize][lane], values + k, lane);
-                }),
-            }
-        }
-        for row in &pattern.long_rows[long_rows.start as usize..long_rows.end as usize] {
-            for (k, lane) in (0..row.count).flat_map(|k| (0..LANES).map(move |lane| (k, lane))) {
-                let column = pattern.wide[(row.columns + k) as usize][lane];
-                put(row.place.into(), column, row.values + k, lane);
-            }
-        }
     }
 }

@@ -2,21 +2,10 @@
 
 use std::ops::Range;
 
-use super::{LANES, Lanes, Layout, Part, Run, Slice, Storage, TILE};
+use super::part::{Lanes, Part, Run, Slice, TILE, TileResult};
+use super::{Layout, Storage};
+use crate::kernel::simd::LANES;
 use crate::kernel::{Real, Simd};
-
-/// Room for one tile of Ax.
-#[repr(C, align(64))]
-pub(super) struct TileResult<T> {
-    sorted: [T; TILE],
-    placed: [T; TILE],
-}
-
-impl<T: Real> TileResult<T> {
-    pub fn zeros() -> Self {
-        Self { sorted: [T::ZERO; TILE], placed: [T::ZERO; TILE] }
-    }
-}
 
 impl<T: Real> Layout<T> {
     /// One tile of Ax.
