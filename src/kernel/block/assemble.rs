@@ -43,11 +43,6 @@ impl Slots {
         &self.of_column[..self.height]
     }
 
-    #[inline(always)]
-    pub fn row(&self, slot: usize) -> Option<usize> {
-        Some(self.rows[slot]).filter(|&row| row != EMPTY).map(|row| row as usize)
-    }
-
     /// Puts a vector into its slots, with zeros in the empty ones.
     pub fn pad(&self, exec: Exec, v: &[f64], padded: &mut [f64]) {
         vector::update(exec, padded, &self.rows, |_, row| *v.get(row as usize).unwrap_or(&0.0));

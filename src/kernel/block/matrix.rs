@@ -147,6 +147,22 @@ impl<T: Real> Blocks<T> {
         (columns, &self.values[part as usize][values as usize * self.frame.area()..])
     }
 
+    /// Consecutive rows, each as its columns and the start of its values.
+    #[inline(always)]
+    pub(super) fn walk(&self, rows: Range<usize>, mut visit: impl FnMut(&[u32], *const T)) {
+        let area = self.frame.area();
+        let (mut current, mut all_columns, mut all_values) =
+            (u32::MAX, &[][..], std::ptr::null::<T>());
+        for &Row { part, len, columns, values } in &self.pattern.rows[rows] {
+            if part != current {
+                (current, all_columns) = (part, &self.pattern.columns[part as usize][..]);
+                all_values = self.values[part as usize].as_ptr();
+            }
+            let columns = &all_columns[columns as usize..columns as usize + len as usize];
+            visit(columns, all_values.wrapping_add(values as usize * area));
+        }
+    }
+
     /// The column and the values of each block in row i.
     #[inline(always)]
     pub fn entries(&self, i: usize) -> impl ExactSizeIterator<Item = (usize, &[T])> + Clone {

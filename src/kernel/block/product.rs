@@ -57,38 +57,43 @@ impl<T: Real> Blocks<T> {
     ) {
         // Hidden, or the compiler would piece a column together from the lanes that two share.
         let stride = std::hint::black_box(height);
-        for node in 0..(out.len() - MOST) / height {
-            let (columns, values) = self.row(first + node);
-            // A sum for each column of the blocks, so that no addition waits for the one before.
-            let (mut sums, mut block) = ([[T::ZERO; W]; MOST], values.as_ptr());
-            for &j in columns {
-                for line in (0..height * width * size_of::<T>()).step_by(64) {
-                    prefetch_at(block.cast::<u8>().wrapping_add(AHEAD + line));
+        let (nodes, mut place) = ((out.len() - MOST) / height, 0);
+        self.walk(
+            first..first + nodes,
+            #[inline(always)]
+            |columns, values| {
+                // A sum for each column of the blocks, so that no addition waits for the one before.
+                let (mut sums, mut block) = ([[T::ZERO; W]; MOST], values);
+                for &j in columns {
+                    for line in (0..height * width * size_of::<T>()).step_by(64) {
+                        prefetch_at(block.cast::<u8>().wrapping_add(AHEAD + line));
+                    }
+                    for (c, sum) in sums.iter_mut().enumerate().take(width) {
+                        // SAFETY: by the invariant of `Blocks`, j is below the width, and W values can
+                        // be read from the start of any column of a block.
+                        let (a, x) = unsafe {
+                            let a = block
+                                .add(c * if W == height { height } else { stride })
+                                .cast::<[T; W]>()
+                                .read();
+                            (a, *x.get_unchecked(j as usize * width + c))
+                        };
+                        for lane in 0..W {
+                            sum[lane] += a[lane] * x;
+                        }
+                    }
+                    block = block.wrapping_add(height * width);
                 }
-                for (c, sum) in sums.iter_mut().enumerate().take(width) {
-                    // SAFETY: by the invariant of `Blocks`, j is below the width, and W values can
-                    // be read from the start of any column of a block.
-                    let (a, x) = unsafe {
-                        let a = block
-                            .add(c * if W == height { height } else { stride })
-                            .cast::<[T; W]>()
-                            .read();
-                        (a, *x.get_unchecked(j as usize * width + c))
-                    };
+                let mut total = sums[0];
+                for sum in &sums[1..width] {
                     for lane in 0..W {
-                        sum[lane] += a[lane] * x;
+                        total[lane] += sum[lane];
                     }
                 }
-                block = block.wrapping_add(height * width);
-            }
-            let mut total = sums[0];
-            for sum in &sums[1..width] {
-                for lane in 0..W {
-                    total[lane] += sum[lane];
-                }
-            }
-            out[node * height..][..W].copy_from_slice(&total);
-        }
+                out[place..place + W].copy_from_slice(&total);
+                place += height;
+            },
+        );
     }
 
     /// The rows of AX from `first` on, for interleaved vectors. Each gets the bits that it would alone.

@@ -55,7 +55,7 @@ impl<C: Team> Finest<C> {
 
     /// The levels below. `transfers` are used as far as they go, and if `modes` are given, more are
     /// chosen. `None` if the coarsest level is indefinite.
-    pub fn descend(
+    pub(in crate::precond::amg) fn descend(
         &self,
         exec: Exec,
         level: &Level<C>,

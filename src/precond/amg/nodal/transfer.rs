@@ -88,7 +88,10 @@ impl<C: Team> BlockTransfer<C> {
         BlockRows::summed(exec, terms, halo, numbering)
     }
 
-    pub fn lay_out<T: Real>(&self, exec: Exec) -> Result<TransferProducts<C, T>, OutOfMemory> {
+    pub(in crate::precond::amg) fn lay_out<T: Real>(
+        &self,
+        exec: Exec,
+    ) -> Result<TransferProducts<C, T>, OutOfMemory> {
         let (p, r) = (self.p.product(exec)?, self.p.transposed_product(&self.r)?);
         Ok(TransferProducts { p: p.convert(exec, 1.0)?, r: r.convert(exec, 1.0)? })
     }
