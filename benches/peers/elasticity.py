@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import command
-from scaling import measure
+from scaling import measure, print_growth
 
 OPTIONS = ["--rhs", "ones", "--precond", "amg"]
 
@@ -19,7 +19,15 @@ OPTIONS = ["--rhs", "ones", "--precond", "amg"]
 def generate(folder: Path, size: int) -> tuple[Path, list[str]]:
     """The matrix, and the options that solve it with its coordinates."""
     matrix, points = folder / "cube.petsc", folder / "points.mtx"
-    arguments = ["elasticity3d", "--size", str(size), "-o", str(matrix), "--coordinates", str(points)]
+    arguments = [
+        "elasticity3d",
+        "--size",
+        str(size),
+        "-o",
+        str(matrix),
+        "--coordinates",
+        str(points),
+    ]
     subprocess.run([command.BINARY, "generate", *arguments], check=True, stdout=subprocess.DEVNULL)
     return matrix, [*OPTIONS, "--coordinates", str(points)]
 
@@ -49,7 +57,10 @@ def main() -> None:
     runs = []
     for size in args.sizes:
         # A process for each size, so that the peak is that of these solves alone.
-        with tempfile.TemporaryDirectory(dir=command.CACHE) as folder, ProcessPoolExecutor(1) as new:
+        with (
+            tempfile.TemporaryDirectory(dir=command.CACHE) as folder,
+            ProcessPoolExecutor(1) as new,
+        ):
             matrix, options = generate(Path(folder), size)
             run, peak = new.submit(measure, matrix, options, args.repeat).result()
             if run.status != "converged":
@@ -59,12 +70,7 @@ def main() -> None:
         times = f"{run.setup:9.3f} {run.solve:8.3f} {run.seconds:8.3f}"
         print(f"{size:4} {run.unknowns:10} {times} {counts}", flush=True)
         runs.append(run)
-    first, last = runs[0], runs[-1]
-    print(
-        f"{last.unknowns / first.unknowns:.1f}x the unknowns take "
-        f"{last.seconds / first.seconds:.1f}x the time and "
-        f"{last.iterations / first.iterations:.2f}x the iterations"
-    )
+    print_growth(runs)
 
 
 if __name__ == "__main__":

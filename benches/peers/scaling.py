@@ -27,6 +27,15 @@ def at_size(size: int, options: list[str], repeat: int) -> tuple[command.Report,
         return fresh.submit(measure, matrix, options, repeat).result()
 
 
+def print_growth(runs: list[command.Report]) -> None:
+    first, last = runs[0], runs[-1]
+    print(
+        f"{last.unknowns / first.unknowns:.1f}x the unknowns take "
+        f"{last.seconds / first.seconds:.1f}x the time and "
+        f"{last.iterations / first.iterations:.2f}x the iterations"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="run scaling", description=__doc__)
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 150, 215], help="a side")
@@ -45,12 +54,7 @@ def main() -> None:
         counts = f"{run.iterations:11} {peak / run.unknowns:22.0f}"
         print(f"{size:4} {run.unknowns:10} {times} {counts}", flush=True)
         runs.append(run)
-    first, last = runs[0], runs[-1]
-    print(
-        f"{last.unknowns / first.unknowns:.1f}x the unknowns take "
-        f"{last.seconds / first.seconds:.1f}x the time and "
-        f"{last.iterations / first.iterations:.2f}x the iterations"
-    )
+    print_growth(runs)
 
 
 if __name__ == "__main__":

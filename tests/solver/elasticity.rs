@@ -88,7 +88,7 @@ fn hard_bodies_take_few_steps() {
     ];
     for (most, mesh) in bodies {
         let body = mesh.body().clamped();
-        solved_in(most, &body.located(amg()), &body);
+        _ = solved_in(most, &body.located(amg()), &body);
     }
     let truss = |[x, y, _]: [usize; 3]| if x % 20 >= 16 || y % 18 < 4 { 1.0 } else { 1e-9 };
     let body = Mesh { young: &truss, ..mesh(&[80, 40]) }.body().clamped();
@@ -103,7 +103,7 @@ fn rotations_save_most_steps_on_a_slender_body() {
     assert!(solved_in(400, &amg(), &body).iterations() > 2 * steps);
     let given =
         body.rigid_motions().iter().fold(amg(), |options, v| options.near_null_vector(own_part(v)));
-    solved_in(steps + 1, &given, &body);
+    _ = solved_in(steps + 1, &given, &body);
 }
 
 fn frames_have_six_unknowns_a_node() {
@@ -159,7 +159,7 @@ fn a_body_without_supports_is_singular() {
     for cells in [&[30, 20][..], &[9, 7, 6], &[3, 2, 2]] {
         let body = mesh(cells).body();
         check_singular(&body, &body.rigid_motions());
-        solved(&amg(), &body.a, &times(&body.a, &noise(body.a.rows(), 1)));
+        _ = solved(&amg(), &body.a, &times(&body.a, &noise(body.a.rows(), 1)));
     }
     // A gap parts the right half from the clamp.
     let cut = Mesh { young: &|cell| f64::from(cell[0] != 20), ..mesh(&[40, 15]) }.body().clamped();
@@ -211,7 +211,7 @@ fn bad_hints_are_refused() {
         (amg().coordinates(2, &[0.0; 7]), "7 values"),
         (amg().coordinates(2, &[0.0; 6]), "70 unknowns in 35 nodes"),
         (amg().coordinates(2, &[0.0, 0.0, 0.0, f64::INFINITY]), "inf at point 2, axis 2"),
-        (amg().near_null_vector(&v[1..]), "a near-null vector has length"),
+        (amg().near_null_vector(&[1.0; 71]), "a near-null vector has length"),
         (amg().near_null_vector(own_part(&nan)), "NaN at row 1"),
         (amg().near_null_vector(&vec![0.0; v.len()]), "vector 1 is zero"),
         (amg().near_null_vector(v).near_null_vector(&twice), "vector 2 is a combination"),

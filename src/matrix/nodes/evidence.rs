@@ -46,6 +46,11 @@ pub(super) fn likeness(a: &Csr, i: usize, j: usize) -> f32 {
     shared as f32 / (one.len() + other.len() - shared) as f32
 }
 
+pub(super) fn is_balanced(a: &Csr, i: usize) -> bool {
+    let values = a.row(i).1.iter();
+    values.clone().sum::<f64>().abs() <= VANISHES * values.map(|value| value.abs()).sum::<f64>()
+}
+
 /// Whether these rows behave as one node of `size` unknowns; `None` if they cannot tell.
 /// `component` gives that of a column, where it is known.
 pub(super) fn is_node(

@@ -153,7 +153,7 @@ impl Irregular {
             let start = self.rows.partition_point(|j| leader(j) < self.leaders[i]);
             let node = self.rows[start..].iter().take_while(|j| leader(j) == self.leaders[i]);
             let rows: Vec<_> = node.map(|&j| j as usize).collect();
-            Some(rows.len() == self.size && is_node(a, self.size, &rows, component)?)
+            (rows.len() == self.size).then(|| is_node(a, self.size, &rows, component))?
         }))
     }
 }

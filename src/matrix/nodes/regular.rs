@@ -75,7 +75,17 @@ impl<C: Team> Regular<'_, C> {
         let phase = (self.a.halo.partition.own().start % size as u64) as usize;
         let last = a.height().checked_sub(2 * size);
         let starts = samples(a, count).chain(last).map(|i| i + (size - (i + phase) % size) % size);
-        starts.filter(|first| first + size < a.height()).any(|first| is_split(a, first, size))
+        let global = self.a.halo.globals();
+        let component = |j| Some((global(j) % size as u64) as usize);
+        // A support also makes a node fail, but then its rows do not sum to zero.
+        let is_refuted = |first: usize| {
+            let rows: Vec<_> = (first..first + size).collect();
+            rows.iter().all(|&i| evidence::is_balanced(a, i))
+                && is_node(a, size, &rows, component) == Some(false)
+        };
+        starts
+            .filter(|first| first + size < a.height())
+            .any(|first| is_split(a, first, size) && is_refuted(first))
     }
 }
 

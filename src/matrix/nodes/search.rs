@@ -60,8 +60,8 @@ impl<C: Team> Search<'_, C> {
         }
         if let Some((guess, _)) = best {
             if guess.order == Order::Interleaved && team.any(guess.slips(MANY))? {
-                let [passed, _] = team.count(guess.tally(MANY))?;
-                if let Some(labels) = self.irregular(exec, guess.size, passed + 1)? {
+                let [passed, made] = team.count(guess.tally(MANY))?;
+                if let Some(labels) = self.irregular(exec, guess.size, made - passed)? {
                     return Ok(Some(labels));
                 }
             }
@@ -72,21 +72,21 @@ impl<C: Team> Search<'_, C> {
             return Ok(None);
         }
         for &size in self.sizes {
-            if let Some(labels) = self.irregular(exec, size, 0)? {
+            if let Some(labels) = self.irregular(exec, size, usize::MAX)? {
                 return Ok(Some(labels));
             }
         }
         Ok(None)
     }
 
-    /// Nodes of up to `size` unknowns, of which at least `least` sampled ones pass the test.
-    fn irregular(&self, exec: Exec, size: usize, least: usize) -> Result<Option<Labels>, Error> {
+    /// Nodes of up to `size` unknowns, if fewer than `failures` sampled ones fail the test.
+    fn irregular(&self, exec: Exec, size: usize, failures: usize) -> Result<Option<Labels>, Error> {
         let (a, team) = (&self.a.local, self.a.team());
-        let is_common = |tally| team.count(tally).map(|[found, sampled]| 2 * found > sampled);
+        let is_common = |tally| team.count(tally).map(|[found, sampled]| 3 * found > sampled);
         let judged = |leaders, is_sure: bool| {
             let nodes = Irregular::new(a, size, leaders)?;
             let tally = team.count(nodes.tally(a, MANY))?;
-            if !(is_sure || convinces(tally) && tally[0] >= least) {
+            if !(is_sure || convinces(tally) && tally[1] - tally[0] < failures) {
                 return Ok::<_, Error>(None);
             }
             let of_row = memory::collect(nodes.labels(self.a.halo.partition.own().start))?;

@@ -87,8 +87,9 @@ fn measure(size: usize, a: &Blocks, i: usize, reciprocals: &[f64], sizes: &mut [
         let squares: f64 = (0..size).map(|r| sums[r] * own[r]).sum();
         // The sign of the displacements' trace; that of the diagonal block is positive too.
         let push: f64 = (0..size.min(3)).map(|r| block[r * size + r] * (own[r] + other[r])).sum();
-        *out =
-            std::hint::select_unpredictable(push < 0.0, squares as f32 / size as f32, 0.0).sqrt();
+        // The modes of a scalar problem may change sign, and then so do its couplings.
+        let pulls = if size == 1 { j as usize != i } else { push < 0.0 };
+        *out = std::hint::select_unpredictable(pulls, squares as f32 / size as f32, 0.0).sqrt();
     }
 }
 
