@@ -51,6 +51,9 @@ pub(crate) struct Blocks<T = f64> {
     values: Vec<Arc<Vec<T>>>,
 }
 
+/// Pushes each row of a range.
+type Fill<'a, T> = dyn Fn(Range<usize>, &mut BlockSink<T>) -> Result<(), OutOfMemory> + Sync + 'a;
+
 /// Receives consecutive rows of a matrix under construction.
 pub(crate) struct BlockSink<T> {
     frame: Frame,
@@ -90,7 +93,7 @@ impl<T: Real> Blocks<T> {
         exec: Exec,
         frame: Frame,
         expected: usize,
-        fill: &(dyn Fn(Range<usize>, &mut BlockSink<T>) -> Result<(), OutOfMemory> + Sync),
+        fill: &Fill<T>,
     ) -> Result<Self, OutOfMemory> {
         assert!([frame.block_height, frame.block_width].iter().all(|len| (1..=MOST).contains(len)));
         let shares = exec.shares(frame.height, 4);

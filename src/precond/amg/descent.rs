@@ -154,7 +154,7 @@ impl<C: Team> LevelMatrix for Rows<'_, C> {
     }
 
     fn factor(exec: Exec, reached: Reached<Self>, data: &mut LevelData) -> Result<bool, Error> {
-        Ok(data.add_factor(exec, reached.level.source(), reached.mass)?)
+        data.add_factor(exec, reached.level.source(), reached.mass)
     }
 
     fn record(exec: Exec, sizes: RowSizes, data: &mut LevelData) -> Vec<Profile> {
@@ -202,12 +202,15 @@ pub(super) struct Coarser<M> {
     pub anchors: Vec<u32>,
 }
 
+/// Levels of single entries, with the transfers between them.
+type Coarsened<C> = (Levels<Rows<'static, C>>, Vec<Transfer<C>>);
+
 impl<C: Team> Levels<Rows<'static, C>> {
     /// Leaves `finest` without entries. `None` if the coarsest level is indefinite, and with it the matrix.
     pub fn coarsen<'a>(
         exec: Exec,
         finest: &mut HeldLevel<'a, C>,
-    ) -> Result<Option<(Self, Vec<Transfer<C>>)>, Error> {
+    ) -> Result<Option<Coarsened<C>>, Error> {
         let mut transfers = Vec::new();
         let mut coarser = |Reached { depth, level, sizes, mass }: Reached<Rows<'a, C>>| {
             let strongest = std::mem::take(&mut sizes.strongest);

@@ -123,7 +123,7 @@ impl<C: Team> LevelMatrix for BlockRows<C> {
     fn factor(exec: Exec, reached: Reached<Self>, data: &mut LevelData) -> Result<bool, Error> {
         let (matrix, diagonal) = (&reached.level.rows.local.to_csr(exec)?, &reached.sizes.entries);
         let anchors = &coarsest::anchors(matrix, diagonal, reached.mass)?;
-        Ok(data.add_factor(exec, Source { matrix, diagonal, anchors }, reached.mass)?)
+        data.add_factor(exec, Source { matrix, diagonal, anchors }, reached.mass)
     }
 
     fn record(exec: Exec, diagonal: Diagonal, data: &mut LevelData) -> Vec<Profile> {
