@@ -43,6 +43,9 @@ class Options(TypedDict, total=False):
         Up to 8 vectors that A nearly annihilates, for multigrid to keep on its coarse levels.
     block_size : int
         The unknowns a node, in place of what is found from the matrix; 1 for a scalar problem.
+    double_precision : bool
+        Keep the preconditioner in double precision. Set it to use `Solver.aspreconditioner` in
+        GMRES or MINRES, which otherwise report residuals that they have not reached.
     """
 
     method: str | None
@@ -59,6 +62,7 @@ class Options(TypedDict, total=False):
     coordinates: ArrayLike | None
     near_null_space: ArrayLike | None
     block_size: int | None
+    double_precision: bool | None
 
 
 def _count(value: Any) -> int:
@@ -95,6 +99,7 @@ _CONVERSIONS: dict[str, Any] = {
     "mirror": _flag,
     "project_rhs": _flag,
     "block_size": _count,
+    "double_precision": _flag,
 }
 
 

@@ -224,7 +224,8 @@ class Solver:
     def aspreconditioner(self) -> LinearOperator[np.float64]:
         """One application of the preconditioner, for the `M` of SciPy's solvers.
 
-        The operator is symmetric, and follows later updates.
+        The operator is symmetric, and follows later updates. For GMRES or MINRES, build the
+        solver with ``double_precision=True``.
         """
         return self._symmetric_operator(self._precondition, takes_blocks=False)
 

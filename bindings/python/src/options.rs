@@ -22,6 +22,7 @@ pub struct Options<'py> {
     mirror: Option<bool>,
     project_rhs: Option<bool>,
     block_size: Option<usize>,
+    double_precision: Option<bool>,
     null_space: Vec<Vector<'py>>,
     near_null_space: Vec<Vector<'py>>,
     coordinates: Option<PyReadonlyArray2<'py, f64>>,
@@ -46,6 +47,7 @@ impl Options<'_> {
         builder = set(builder, Builder::mirror, self.mirror);
         builder = set(builder, Builder::project_rhs, self.project_rhs);
         builder = set(builder, Builder::block_size, self.block_size);
+        builder = set(builder, Builder::double_precision, self.double_precision);
         for vector in &self.null_space {
             builder = builder.null_vector(vector.as_slice()?);
         }

@@ -192,6 +192,12 @@ def test_the_preconditioner_serves_scipy(A, b, exact):
     assert_allclose(M.T @ np.outer(b, [1, 2j]), np.outer(M @ b, [1, 2j]))
 
 
+def test_a_preconditioner_in_double_precision_is_linear_to_rounding(A, b):
+    M = sqrtk.Solver(A, preconditioner="amg", double_precision=True).aspreconditioner()
+    c = np.cos(b)
+    assert_allclose(M @ (b + c), M @ b + M @ c, atol=1e-12 * np.abs(M @ c).max(), rtol=0)
+
+
 @pytest.mark.parametrize("module", [sqrtk, sqrtk._fit, sqrtk._solver, sqrtk._spsolve])
 def test_the_docstrings_run(module):
     outcome = doctest.testmod(module)
