@@ -12,7 +12,7 @@ use super::request::{Request, Want};
 pub(super) const MOST_VARIABLES: usize = 100_000;
 
 /// What a right-hand side is called, in the order of preference.
-const RHS_NAMES: [&str; 3] = ["b", "rhs", "f"];
+pub(super) const RHS_NAMES: [&str; 7] = ["b", "rhs", "f", "Rhs", "RHS", "F", "B"];
 
 /// A named array of numbers.
 pub(super) struct Variable<'a> {
@@ -50,8 +50,10 @@ impl Variable<'_> {
     }
 
     fn rank_as_rhs(&self) -> Option<usize> {
-        let is_operator = self.is_sparse && self.shape.0 == self.shape.1 && !self.is_vector();
-        let rank = RHS_NAMES.iter().position(|name| name.eq_ignore_ascii_case(self.path().1));
+        // A sparse `B` is more often a matrix of constraints.
+        let (is_square, name) = (self.shape.0 == self.shape.1, self.path().1);
+        let is_operator = self.is_sparse && (is_square || name == "B") && !self.is_vector();
+        let rank = RHS_NAMES.iter().position(|&known| known == name);
         rank.filter(|_| !is_operator)
     }
 
@@ -107,8 +109,11 @@ pub(super) fn read(mut all: Vec<Variable>, request: Request) -> Result<Contents,
     }
     let rows = matrix.shape.0;
     let may_be_rhs = |&(k, other): &(usize, &Variable)| {
-        let is_beside = k != chosen && other.path().0 == matrix.path().0;
-        is_beside && (other.is_vector() && other.fits(rows) || other.rank_as_rhs().is_some())
+        let is_block = other.is_vector() || !other.is_sparse && other.shape.0 != other.shape.1;
+        let (is_beside, is_named) =
+            (other.path().0 == matrix.path().0, other.rank_as_rhs().is_some());
+        k != chosen
+            && (is_beside && is_named || (is_beside || is_named) && is_block && other.fits(rows))
     };
     let mut unused = all.iter().enumerate().filter(may_be_rhs).map(|at| at.1).peekable();
     let unused = (rhs.is_none() && unused.peek().is_some()).then(|| list(unused));

@@ -139,6 +139,18 @@ fn several_candidates_are_named_and_can_be_chosen() {
 }
 
 #[test]
+fn a_capital_b_is_the_last_choice_for_the_right_hand_side() {
+    let vector = |name, value| LITTLE.dense(name, [2, 1], &[value; 2]);
+    for name in ["b", "f", "F"] {
+        let file = LITTLE.file(&[LITTLE.sparse("K"), vector("B", 1.), vector(name, 2.)]);
+        assert_eq!(system(&file).unwrap().rhs, Some(vec![2.; 2].into()));
+    }
+    let nested = LITTLE.structure("s", &[("b", vector("", 1.))]);
+    let read = system(LITTLE.file(&[LITTLE.sparse("K"), nested])).unwrap();
+    assert!(read.rhs.is_none() && read.notes[0].contains("`s.b` (2 x 1), not used"));
+}
+
+#[test]
 fn only_the_faults_of_the_chosen_variable_matter() {
     let complex = LITTLE.array("z", 0x806, [3, 1], &[]);
     let nodes = LITTLE.dense("nodes", [3, 2], &[f64::NAN; 6]);

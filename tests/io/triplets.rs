@@ -37,6 +37,7 @@ fn other_tables_are_refused_with_their_line() {
         ("2 2 2\n1 1 4\n2 2 4\n", Some(1), "looks like a size line"),
         ("3 3 7\n1 1 4\n2 2 4\n3 3 4\n", Some(1), "looks like a size line"),
         ("2 2 2\n0 0 4\n1 1 4\n", Some(1), "looks like a size line"),
+        ("0,1,2\n0,0,4.0\n0,1,-1.0\n1,1,4.0\n", Some(1), "pandas"),
         ("4 1 0\n1 4 1\n0 1 4\n", Some(1), "dense symmetric"),
         ("0 1 0 1\n0 0 4.0\n1 1 4.0\n", Some(1), "hypre"),
         ("i,j,v,imag\n1,1,4,1\n", Some(2), "4 titled columns"),

@@ -19,8 +19,15 @@ pub(in crate::io) fn read(source: Source, request: Request) -> Result<Contents, 
     let has = |name: &str| members.iter().any(|member| member.name == name);
     if request.variable.is_none() && has("data") && (has("format") || has("indptr")) {
         let array = sparse::read(&members, request)?;
+        let rhs = variables::RHS_NAMES.into_iter().find(|name| has(name));
         drop(file);
-        return array.into_contents(request);
+        let mut contents = array.into_contents(request)?;
+        if let (Contents::System(system), Some(name)) = (&mut contents, rhs) {
+            system.leave_out_rhs(format!(
+                "the file also holds `{name}`, not used as the right-hand side; FILE:{name} reads it"
+            ));
+        }
+        return Ok(contents);
     }
     let named = members.iter().filter_map(|member| variable(member, request).transpose());
     variables::read(named.collect::<Result<_, _>>()?, request)

@@ -4,15 +4,9 @@
 //! rows to be out of order: the matrix may follow either the numbers or the lines.
 
 use super::layout::Layout;
+use super::titles::{is_default, names_a_numbering};
 use crate::io::error::{Error, quoted};
 use crate::kernel::memory;
-
-/// A title is that of a numbering if it has one of these words, and no others but [`QUALIFIERS`].
-const NOUNS: [&str; 19] = [
-    "cell", "dof", "element", "eq", "equation", "gid", "i", "id", "idx", "index", "label", "nid",
-    "node", "nodes", "point", "row", "unknown", "unnamed", "vertex",
-];
-const QUALIFIERS: [&str; 6] = ["0", "global", "no", "nr", "num", "number"];
 
 /// From so many rows on, a shuffle of the row numbers is no accident.
 const MANY_ROWS: usize = 8;
@@ -129,15 +123,22 @@ impl Table<'_> {
         };
         let has_twin =
             |title: &String| titles.iter().filter(|it| stem(it) == stem(title)).count() > 1;
-        if titles.get(j).is_some_and(has_twin) {
+        if titles.get(j).is_some_and(|title| has_twin(title) && !is_default(title)) {
             return false;
         }
         let (start, is_titled) = (self.counts_from(j), !titles.is_empty());
         match rows {
             2 => is_titled && start == Some(1.0),
+            _ if rows >= MANY_ROWS && self.rises_beside_fractions(j) => true,
             _ if is_titled || rows >= MANY_ROWS => start.is_some() || self.is_permutation(j),
             _ => start.is_some_and(|start| start <= 1.0),
         }
+    }
+
+    /// Whether a column rises, as node numbers with gaps do, and another is not whole.
+    fn rises_beside_fractions(&self, j: usize) -> bool {
+        self.column(j).is_sorted_by(|above, below| above < below)
+            && self.values.iter().any(|value| value.fract().abs() > 0.0)
     }
 
     /// Whether the table is an example like `1 4`, `2 5`, `3 6`, in which no column stands out.
@@ -162,16 +163,4 @@ impl Table<'_> {
         }
         Ok(())
     }
-}
-
-/// Whether a title in lower case is like `node`, `Node Number`, `nodeID` or `Unnamed: 0`.
-fn names_a_numbering(title: &str) -> bool {
-    let letters: String = title.chars().filter(|letter| letter.is_alphanumeric()).collect();
-    let (mut rest, mut has_noun) = (&letters[..], false);
-    while !rest.is_empty() {
-        let words = NOUNS.iter().chain(&QUALIFIERS).filter(|&word| rest.starts_with(word));
-        let Some(word) = words.max_by_key(|word| word.len()) else { return false };
-        (rest, has_noun) = (&rest[word.len()..], has_noun || NOUNS.contains(word));
-    }
-    has_noun && letters != "i0"
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::titles::names_a_numbering;
 use crate::io::error::{Error, quoted};
 use crate::io::number;
 use crate::io::text::{Text, content, lines, plain, split_line};
@@ -76,7 +77,7 @@ pub(super) fn sample_rows(block: &[u8]) -> impl Iterator<Item = Cow<'_, [u8]>> {
 impl Layout {
     /// Reads the title, and leaves `text` at the first row.
     pub fn read(text: &mut Text) -> Result<Self, Error> {
-        let title = read_title(text)?;
+        let Heading { title, comment } = read_heading(text)?;
         let first_line = text.line + 1;
         let owned: Vec<_> = sample_rows(text.peek()?).collect();
         let rows: Vec<_> = owned.iter().map(|row| content(row)).collect();
@@ -93,13 +94,14 @@ impl Layout {
         let fields = separator.fields(rows.first().unwrap_or(&&title[..0]));
         let is_digits: Vec<_> = fields.map(|field| field.iter().all(u8::is_ascii_digit)).collect();
         let width = is_digits.len().max(1);
-        Ok(Self {
-            separator,
-            width,
-            titles: titles(&title, separator, width),
-            first_line,
-            is_digits,
-        })
+        // NumPy writes its titles as a comment.
+        let commented = titles(&comment, separator, width);
+        let is_titles = title.is_empty()
+            && width > 1
+            && commented.len() == width
+            && commented.iter().any(|title| names_a_numbering(title));
+        let titles = if is_titles { commented } else { titles(&title, separator, width) };
+        Ok(Self { separator, width, titles, first_line, is_digits })
     }
 
     pub fn fields<'a>(&self, row: &'a [u8]) -> impl Iterator<Item = &'a [u8]> + use<'a> {
@@ -143,15 +145,25 @@ fn titles(title: &[u8], separator: Separator, width: usize) -> Vec<String> {
     separator.fields(title).map(|name| String::from_utf8_lossy(name).to_lowercase()).collect()
 }
 
-/// Skips to the first row of numbers, and returns the last line of words before it.
-fn read_title(text: &mut Text) -> Result<Vec<u8>, Error> {
+/// The last line of words before the first row, and the last comment.
+struct Heading {
+    title: Vec<u8>,
+    comment: Vec<u8>,
+}
+
+/// Skips to the first row of numbers.
+fn read_heading(text: &mut Text) -> Result<Heading, Error> {
+    let mut comment = Vec::new();
     let (mut title, mut count, first_line) = (Vec::new(), 0, text.line + 1);
     while !text.peek()?.is_empty() && count <= MOST_TITLE_LINES {
         let line = plain(split_line(text.peek()?).0);
+        if let [b'#' | b'%', rest @ ..] = line.trim_ascii() {
+            comment = rest.trim_ascii().to_vec();
+        }
         let line = content(&line);
         if line.iter().any(|byte| !is_gap(byte)) {
             if is_row(line, &title) {
-                return Ok(title);
+                return Ok(Heading { title, comment });
             }
             if !line.starts_with(b"sep=") {
                 (title, count) = (line.to_vec(), count + 1);

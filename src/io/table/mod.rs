@@ -2,6 +2,7 @@
 
 mod labels;
 mod layout;
+mod titles;
 mod triplets;
 mod vectors;
 pub(super) mod write;

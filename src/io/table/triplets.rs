@@ -148,6 +148,12 @@ impl Start {
         // Indices without a decimal point beside values with one are triplets beyond doubt.
         let is_marked = layout.is_spelled_whole(0) && !layout.is_spelled_whole(2);
         let Some(&(i, j, value)) = self.first.first().filter(|_| !is_marked) else { return Ok(()) };
+        if (i, j, value) == (0, 1, 2.0) && layout.is_spelled_whole(2) && layout.titles.is_empty() {
+            return Err(Error::ambiguous(
+                "`0 1 2` may be the title that pandas gives to columns without names; \
+                 if so, remove it, and if it is an entry, write its value as 2.0",
+            ));
+        }
         let is_corner = ((i - base) as usize + 1, (j - base) as usize + 1) == shape;
         // Counted from 0, a size lies one beyond every index, and so is alone in its row.
         let is_apart = base == 0 && self.count > 1 && self.neighbours == 1;
