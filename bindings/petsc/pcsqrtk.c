@@ -36,8 +36,8 @@ typedef struct {
     /* A copy of what PCSetCoordinates gave; no dimensions if it was not called. */
     PetscInt dimensions, points;
     PetscReal *coordinates;
-    /* Whether a KSP has used it that cannot bear single precision. */
-    PetscBool needs_double;
+    /* Whether a KSP has vouched for single precision, and whether any use has forbidden it. */
+    PetscBool bears_single, needs_double;
     /* What the last set-up did, as a sqrtk_reuse. */
     int done;
 } Context;
@@ -257,18 +257,12 @@ static PetscErrorCode set_up(PC pc) {
 
 /* A cycle in single precision is linear to seven digits only. The methods named here bear that,
  * since they update the true residual. Others, such as GMRES, would report a residual that they
- * have not reached. A PC first meets its KSP here, after the set-up, which must then be redone. */
+ * have not reached. Richardson is left out, because as a smoother it may serve one of those. */
 static PetscErrorCode before_solve(PC pc, KSP ksp, Vec b PETSC_UNUSED, Vec x PETSC_UNUSED) {
     Context *context = pc->data;
-    PetscBool bears_single;
     PetscFunctionBegin;
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &bears_single, KSPCG, KSPFCG, KSPFGMRES,
-                                        KSPGCR, KSPRICHARDSON, ""));
-    if (!bears_single && !context->needs_double && !context->settings.solves) {
-        context->needs_double = PETSC_TRUE;
-        drop_solver(context);
-        PetscCall(set_up(pc));
-    }
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &context->bears_single, KSPCG, KSPFCG,
+                                        KSPFGMRES, KSPGCR, ""));
     PetscFunctionReturn(0);
 }
 
@@ -279,6 +273,11 @@ static PetscErrorCode apply(PC pc, Vec r, Vec z) {
     PetscInt n;
     sqrtk_status status;
     PetscFunctionBegin;
+    /* A PC meets its KSP only after the set-up, and inside a composite PC not at all. */
+    if (!context->bears_single && !context->needs_double && !context->settings.solves) {
+        context->needs_double = PETSC_TRUE;
+        drop_solver(context);
+    }
     /* PETSc does not set up again after new options or coordinates. */
     if (!context->solver) PetscCall(set_up(pc));
     PetscCall(VecGetLocalSize(r, &n));

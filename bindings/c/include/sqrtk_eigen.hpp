@@ -113,13 +113,31 @@ public:
     std::string summary() const { return sqrtk_solver_summary(solver_.get()); }
 
     // Eigen evaluates `solve` and `solveWithGuess` through these.
-    using Eigen::SparseSolverBase<Solver>::_solve_impl;
-
     template <typename Rhs, typename Dest>
     void _solve_impl(const Eigen::MatrixBase<Rhs> &b, Eigen::MatrixBase<Dest> &x) const {
         Eigen::MatrixXd result = Eigen::MatrixXd::Zero(size_, b.cols());
         run(b, result);
         x = result;
+    }
+
+    // A few columns at a time, as Eigen would, but a later success does not hide a failure.
+    template <typename Rhs, typename Dest>
+    void _solve_impl(const Eigen::SparseMatrixBase<Rhs> &b, Eigen::SparseMatrixBase<Dest> &x) const {
+        const Eigen::SparseMatrix<double> columns = b.derived();
+        Eigen::SparseMatrix<double> result(size_, b.cols());
+        Eigen::ComputationInfo info = Eigen::Success;
+        std::string message;
+        sqrtk_report worst = sqrtk_report();
+        for (Eigen::Index first = 0; first < b.cols(); first += 8) {
+            const Eigen::Index width = (std::min)(Eigen::Index(8), b.cols() - first);
+            Eigen::MatrixXd panel = Eigen::MatrixXd::Zero(size_, width);
+            run(Eigen::MatrixXd(columns.middleCols(first, width)), panel);
+            result.middleCols(first, width) = panel.sparseView();
+            if (info == Eigen::Success) info = info_, message = message_;
+            keep_worse(worst, report_);
+        }
+        info_ = info, message_ = message, report_ = worst;
+        x.derived() = result;
     }
 
     template <typename Rhs, typename Dest>
@@ -182,13 +200,15 @@ private:
                                                    x.data(), reports.data(), nullptr));
         }
         report_ = sqrtk_report();
-        for (const sqrtk_report &report : reports) {
-            report_.iterations = (std::max)(report_.iterations, report.iterations);
-            if (std::isnan(report.relative_residual) || report.relative_residual > error())
-                report_.relative_residual = report.relative_residual;
-        }
+        for (const sqrtk_report &report : reports) keep_worse(report_, report);
         if (info_ == Eigen::InvalidInput)
             x.setConstant(report_.relative_residual = std::numeric_limits<double>::quiet_NaN());
+    }
+
+    static void keep_worse(sqrtk_report &worst, const sqrtk_report &report) {
+        worst.iterations = (std::max)(worst.iterations, report.iterations);
+        if (std::isnan(report.relative_residual) || report.relative_residual > worst.relative_residual)
+            worst.relative_residual = report.relative_residual;
     }
 
     bool record(sqrtk_status status) const {

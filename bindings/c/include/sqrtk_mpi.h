@@ -74,7 +74,7 @@ sqrtk_status sqrtk_mpi_solver_solve_from(sqrtk_mpi_solver *solver,
 
 /**
  * One line of UTF-8 on the last solve; "" before the first. It is not collective. The string lasts
- * until this is called again on the solver, or until the solver is destroyed.
+ * until the next solve, or until the solver is destroyed.
  */
 const char *sqrtk_mpi_solver_summary(sqrtk_mpi_solver *solver);
 

@@ -75,7 +75,11 @@ pub unsafe extern "C" fn sqrtk_solver_summary(solver: *mut Solver) -> *const c_c
     // SAFETY: the header's contract.
     match unsafe { object("solver", solver) } {
         Ok(Solver { last: Some(last), summary, .. }) => {
-            *summary = c_string(&last.to_string());
+            // An unchanged text stays where it is, as `sqrtk_mpi_solver_summary` promises.
+            let text = c_string(&last.to_string());
+            if *summary != text {
+                *summary = text;
+            }
             summary.as_ptr()
         }
         _ => c"".as_ptr(),

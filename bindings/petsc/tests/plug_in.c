@@ -253,8 +253,9 @@ static PetscErrorCode hints(void) {
 
 /* A smooth b gives a large x, whose rounding to single precision would leave a large residual. */
 static PetscErrorCode true_residuals(void) {
-    const char *methods[] = {"cg", "fgmres", "gmres", "minres", "bcgs"};
-    char options[64];
+    const char *methods[] = {"cg", "fgmres", "gmres", "minres", "bcgs",
+                             "gmres -pc_type composite -pc_composite_pcs sqrtk"};
+    char options[128];
     Mat a;
     Vec b, x, r;
     KSP ksp;
@@ -264,7 +265,7 @@ static PetscErrorCode true_residuals(void) {
     PetscCall(MatCreateVecs(a, &x, &b));
     PetscCall(VecDuplicate(b, &r));
     PetscCall(VecSet(b, 1));
-    for (int k = 0; k < 5; k++) {
+    for (int k = 0; k < 6; k++) {
         PetscCall(PetscSNPrintf(options, sizeof options, "-ksp_type %s", methods[k]));
         PetscCall(create_ksp(a, options, &ksp));
         PetscCall(KSPSolve(ksp, b, x));

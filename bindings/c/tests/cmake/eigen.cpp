@@ -77,6 +77,10 @@ static void as_an_iteration() {
     VectorXd x = solver.compute(rod().sparseView()).setMaxIterations(2).solve(load());
     EXPECT(solver.info() == Eigen::NoConvergence && solver.iterations() == 2);
     EXPECT(std::abs(solver.error() - (load() - rod() * x).norm() / load().norm()) < 1e-12);
+    ByColumns loads(N, 20);
+    loads.insert(N / 2, 0) = 1;
+    const ByColumns unfinished = solver.solve(loads);
+    EXPECT(solver.info() == Eigen::NoConvergence && solver.error() > 1e-3);
     x = solver.setMaxIterations(1000).solveWithGuess(load(), x);
     EXPECT(solver.info() == Eigen::Success && solver.error() <= 1e-8);
     x = solver.solveWithGuess(load(), x);
