@@ -54,6 +54,10 @@ pub fn run(Args { problem, output, coordinates }: &Args) -> Result<Outcome, Fail
 /// The name for the coordinates of a matrix, unless that goes to a stream.
 fn beside(matrix: &Path) -> Option<PathBuf> {
     let name = matrix.file_name()?.to_string_lossy();
-    let stem = name.split('.').next().unwrap_or_default();
+    let unpacked = [".gz", ".bz2"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
+    let stem = match unpacked.rsplit_once('.') {
+        Some((stem, ending)) if ending.bytes().all(|byte| byte.is_ascii_alphabetic()) => stem,
+        _ => unpacked,
+    };
     (!outputs::is_stream(matrix)).then(|| matrix.with_file_name(format!("{stem}_xyz.mtx")))
 }

@@ -20,13 +20,15 @@ const NOT_DEFINITE: &str = "the matrix is not definite, so no bound holds; see s
 pub struct Bounds {
     pub least: f64,
     pub greatest: f64,
+    /// κ without the margins of an estimate.
+    pub likely_kappa: f64,
     /// False if the least eigenvalue may be lower still.
     pub is_certain: bool,
 }
 
 impl Bounds {
     fn exact((least, greatest): (f64, f64)) -> Self {
-        Self { least, greatest, is_certain: true }
+        Self { least, greatest, likely_kappa: greatest / least, is_certain: true }
     }
 
     /// An estimate, widened by the 2% that each end may be off.
@@ -35,7 +37,13 @@ impl Bounds {
         let found = found.filter(is_one_sided).ok_or(Error::InvalidMatrix(NOT_DEFINITE.into()))?;
         let [a, b] = [found.least(), found.greatest()].map(|end| end.value().abs());
         let is_certain = found.condition().is_settled();
-        Ok(Self { least: 0.98 * a.min(b), greatest: 1.02 * a.max(b), is_certain })
+        let (least, greatest) = (a.min(b), a.max(b));
+        Ok(Self {
+            least: 0.98 * least,
+            greatest: 1.02 * greatest,
+            likely_kappa: greatest / least,
+            is_certain,
+        })
     }
 
     pub fn kappa(self) -> f64 {

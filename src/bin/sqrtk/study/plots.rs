@@ -100,7 +100,7 @@ fn bar_panel(series: &[&Series], x: &Axis) -> Panel {
     let mut title = under(series[0].preconditioner);
     let has_one_matrix = series[0].rows.len() == 1;
     if has_one_matrix && series[0].preconditioner != Preconditioner::None {
-        title += &format!(", κ(M⁻¹A) ≈ {}", figure(rows[0].bounds.kappa()));
+        title += &format!(", κ(M⁻¹A) ≈ {}", figure(rows[0].bounds.likely_kappa));
     }
     let y = Axis::linear("", rows.len() as f64 + 0.1, 0.0).unmarked();
     let (mut panel, left) = (Panel::new(title, x.clone(), y), x.start());
@@ -159,7 +159,7 @@ fn error_panel(rows: &[&Row], epsilon: f64) -> Panel {
         Preconditioner::None if case.name == kappa => kappa,
         Preconditioner::None => format!("{}, {kappa}", case.name),
         _ => {
-            let kappa = figure(rows[0].bounds.kappa());
+            let kappa = figure(rows[0].bounds.likely_kappa);
             format!("{} with {preconditioner}, κ(M⁻¹A) ≈ {kappa}", case.name)
         }
     };
