@@ -1,6 +1,7 @@
 //! Why input was refused. A run that starts and does not converge ends with a status instead.
 
 use crate::kernel::OutOfMemory;
+use crate::kernel::progress::Stopped;
 use crate::solver::report::Solution;
 
 /// The crate's error. Fields count rows and columns from 0; messages count from 1, as files do.
@@ -83,6 +84,12 @@ fn in_bytes(bytes: usize) -> String {
         bytes @ 1e9.. => format!("{:.1} GB", bytes / 1e9),
         bytes @ 1e6.. => format!("{:.0} MB", bytes / 1e6),
         bytes => format!("{:.0} kB", (bytes / 1e3).ceil()),
+    }
+}
+
+impl From<Stopped> for Error {
+    fn from(_: Stopped) -> Self {
+        Self::Interrupted
     }
 }
 

@@ -45,7 +45,7 @@ pub enum Phase {
     Multigrid,
     /// Finding an order in which a Cholesky factor fills in little.
     Ordering,
-    /// Computing a Cholesky factor.
+    /// Computing a Cholesky factor, an incomplete one, or an approximate inverse of one.
     Factoring,
 }
 

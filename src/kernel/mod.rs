@@ -15,6 +15,7 @@ pub(crate) mod exec;
 pub(crate) mod float_environment;
 mod layout;
 pub(crate) mod memory;
+pub(crate) mod progress;
 pub(crate) mod random;
 mod real;
 mod simd;

@@ -5,6 +5,7 @@
 //! then summed in one flat loop.
 
 use super::memory::{self, OutOfMemory};
+use super::progress::Progress;
 use super::simd::LANES;
 use super::{Csr, Exec, Real, Simd, prefetch};
 
@@ -211,15 +212,24 @@ impl Triple<'_> {
         Ok((0..samples).map(length).sum::<usize>() * height / samples.max(1))
     }
 
-    /// RAP without its zeros. `expected` is a guess at its number of entries.
-    pub fn product(&self, exec: Exec, expected: usize) -> Result<Csr<'static>, OutOfMemory> {
+    /// RAP without its zeros. `expected` is a guess at its number of entries. It is unfinished
+    /// if `progress`, which counts its rows, is stopped.
+    pub fn product(
+        &self,
+        exec: Exec,
+        expected: usize,
+        progress: &Progress,
+    ) -> Result<Csr<'static>, OutOfMemory> {
         Csr::build(exec, (self.r.height(), self.p.width()), expected * 3 / 2, |rows, sink| {
             let mut space = self.workspace()?;
             for i in rows {
                 if i % ROWS_A_WORKSPACE == ROWS_A_WORKSPACE - 1 {
                     space = self.workspace()?;
                 }
-                let (columns, values) = self.row(exec.simd, i, &mut space);
+                let (columns, values) = match progress.skips(i) {
+                    true => Default::default(),
+                    false => self.row(exec.simd, i, &mut space),
+                };
                 sink.push_row(columns.iter().copied(), values.iter().copied())?;
             }
             Ok(())

@@ -8,8 +8,9 @@
 use super::Source;
 use super::amg::Precision;
 use crate::error::Error;
+use crate::kernel::progress::{Progress, Watcher};
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Buffer, Csr, Exec, Layout, OutOfMemory, Real, memory};
+use crate::kernel::{Buffer, Csr, Exec, Layout, Real, memory};
 use crate::method::Preconditioner;
 use crate::team::Team;
 
@@ -51,6 +52,7 @@ impl Fsai {
         source: Source,
         left_out: &[u32],
         precision: Precision,
+        watcher: Watcher,
     ) -> Result<Self, Error> {
         // The residual is scaled by its norm over all ranks, so all take one precision.
         let (least, greatest) = vector::extremes(exec, source.diagonal);
@@ -61,9 +63,9 @@ impl Fsai {
         vector::update(exec, &mut weights, source.diagonal, |_, d| d.sqrt().recip());
         left_out.iter().for_each(|&i| weights[i as usize] = 0.0);
         Ok(if precision == Precision::LowestSafe && greatest <= SINGLE_SPREAD * least {
-            Self::Single(Factors::new(exec, source.matrix, &weights, scale)?)
+            Self::Single(Factors::new(exec, source.matrix, &weights, scale, watcher)?)
         } else {
-            Self::Double(Factors::new(exec, source.matrix, &weights, 1.0)?)
+            Self::Double(Factors::new(exec, source.matrix, &weights, 1.0, watcher)?)
         })
     }
 
@@ -83,14 +85,25 @@ impl Fsai {
 
 impl<T: Real> Factors<T> {
     /// `weights` scales A to a unit diagonal.
-    fn new(exec: Exec, a: &Csr, weights: &[f64], scale: f64) -> Result<Self, OutOfMemory> {
+    fn new(
+        exec: Exec,
+        a: &Csr,
+        weights: &[f64],
+        scale: f64,
+        watcher: Watcher,
+    ) -> Result<Self, Error> {
         let n = a.height();
+        // The rows are about half of the work, and laying them out the rest.
+        let progress = Progress::new(watcher, 2.0 * n as f64);
         let (width, mean) = (row_width(a.nonzeros() as f64 / n as f64), a.nonzeros() / n.max(1));
         let g = Csr::build(exec, (n, n), width * n, |rows, sink| {
             let slots = memory::zeroed(a.width())?;
             let mut row =
                 Row { a, weights, slots, longest: 64 + 16 * mean, columns: [0; WIDEST], len: 0 };
             rows.into_iter().try_for_each(|i| {
+                if progress.skips(i) {
+                    return sink.push_entries(&[]);
+                }
                 row.choose(i, width);
                 let values = row.solve();
                 let kept = row.columns.iter().zip(values).take(row.len);
@@ -99,7 +112,9 @@ impl<T: Real> Factors<T> {
                 sink.push_row(row.columns[..row.len].iter().copied(), scaled)
             })
         })?;
+        progress.advance(0.0)?;
         let transpose = Layout::new(exec, &g.transpose(exec)?)?;
+        progress.advance(0.7 * n as f64)?;
         let (outer, inner) = (Buffer::zeroed(n)?, Buffer::zeroed(n)?);
         Ok(Self { g: Layout::new(exec, &g)?, transpose, scale, outer, inner, factor: 1.0 })
     }

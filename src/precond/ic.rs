@@ -4,8 +4,10 @@
 //! instead (Manteuffel, 1980), with σ raised until the pivots hold.
 
 use super::Source;
+use crate::error::Error;
+use crate::kernel::progress::{Progress, Stopped, Watcher};
 use crate::kernel::vector::{self, Lazy};
-use crate::kernel::{Csr, Exec, OutOfMemory, memory};
+use crate::kernel::{Csr, Exec, memory};
 use crate::method::Preconditioner;
 
 /// A pivot below this share of its diagonal has lost its digits.
@@ -23,13 +25,13 @@ pub(crate) struct IncompleteCholesky {
 
 impl IncompleteCholesky {
     /// `None` if no shift helps, which shows that the matrix is indefinite.
-    pub fn new(exec: Exec, source: Source) -> Result<Option<Self>, OutOfMemory> {
+    pub fn new(exec: Exec, source: Source, watcher: Watcher) -> Result<Option<Self>, Error> {
         let lower = source.anchored_triangle(exec)?;
         let mut values = memory::zeroed(lower.nonzeros())?;
         let mut z = memory::zeroed(lower.height())?;
         // With σ = n, a definite matrix scaled to a unit diagonal is diagonally dominant.
         let mut shift = 0.0;
-        while !factor(&lower, shift, &mut values, &mut z) {
+        while !factor(&lower, shift, &mut values, &mut z, watcher)? {
             if shift > lower.height() as f64 {
                 return Ok(None);
             }
@@ -40,9 +42,16 @@ impl IncompleteCholesky {
 }
 
 /// Fills `l` row by row; false on breakdown. `row` holds lᵢₖdₖ by column, and is left zero.
-fn factor(lower: &Csr, shift: f64, l: &mut [f64], row: &mut [f64]) -> bool {
+fn factor(
+    lower: &Csr,
+    shift: f64,
+    l: &mut [f64],
+    row: &mut [f64],
+    watcher: Watcher,
+) -> Result<bool, Stopped> {
     let (columns, a) = (lower.columns(), lower.values());
-    for i in 0..lower.height() {
+    let progress = Progress::new(watcher, lower.height() as f64);
+    for i in (0..lower.height()).take_while(|&i| !progress.skips(i)) {
         let (start, diagonal) = (lower.span(i).start, lower.span(i).end - 1);
         let mut pivot = (1.0 + shift) * a[diagonal];
         for entry in start..diagonal {
@@ -62,11 +71,11 @@ fn factor(lower: &Csr, shift: f64, l: &mut [f64], row: &mut [f64]) -> bool {
         }
         columns[start..diagonal].iter().for_each(|&j| row[j as usize] = 0.0);
         if pivot.is_nan() || pivot <= LEAST_PIVOT * a[diagonal] {
-            return false;
+            return Ok(false);
         }
         l[diagonal] = pivot.recip();
     }
-    true
+    progress.outcome().map(|()| true)
 }
 
 impl Preconditioner for IncompleteCholesky {

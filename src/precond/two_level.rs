@@ -11,8 +11,11 @@ use super::fsai::Fsai;
 use crate::error::Error;
 use crate::kernel::vector::Lazy;
 use crate::kernel::{Csr, Exec, memory};
+use crate::matrix::null_space::NullSpace;
+use crate::matrix::scan::survey;
 use crate::method::Preconditioner;
 use crate::monitor::Monitor;
+use crate::observer::Phase;
 use crate::team::alone::Alone;
 use crate::team::product::Product;
 use crate::team::rows::Rows;
@@ -49,11 +52,14 @@ impl TwoLevel {
         let mut rows = Rows::whole(block);
         let fine = Product::new(exec, &mut rows, 1.0)?;
         let part = memory::collect(vertex_rows.iter().map(|&i| source.diagonal[i as usize]))?;
-        let level = Level { rows: &rows, diagonal: &part, anchors: &[], monitor };
+        // With no boundary condition the block is singular, though the rows of A do not sum to zero.
+        let null = NullSpace::find(exec, &rows, &survey(exec, &rows)?, &[])?;
+        let level = Level { rows: &rows, diagonal: &part, anchors: null.anchors(), monitor };
         let Some(multigrid) = Amg::new(exec, &level, &fine, precision)? else {
             return Ok(None);
         };
-        let others = Fsai::new(exec, &Alone, source, vertex_rows, precision)?;
+        let watcher = &|done| monitor.poll(Phase::Factoring, done);
+        let others = Fsai::new(exec, &Alone, source, vertex_rows, precision, watcher)?;
         Ok(Some(Self { vertex_rows: vertex_rows.to_vec(), multigrid, others, part }))
     }
 }

@@ -68,6 +68,8 @@ impl<C: Team> AnyPreconditioner<C> {
         working: &mut Working<C>,
     ) -> Result<Option<Self>, Error> {
         let (team, source) = (working.level.rows.team(), working.level.source());
+        let monitor = working.level.monitor;
+        let watcher = &|done| monitor.poll(Phase::Factoring, done);
         Ok(match kind {
             Kind::Auto | Kind::None => {
                 let least = team.gather(vector::extremes(exec, source.diagonal).0)?;
@@ -77,7 +79,7 @@ impl<C: Team> AnyPreconditioner<C> {
             }
             Kind::Jacobi => Some(Self::Jacobi(Jacobi::new(exec, source.diagonal)?)),
             Kind::Ic => {
-                let factor = IncompleteCholesky::new(exec, source)?;
+                let factor = IncompleteCholesky::new(exec, source, watcher)?;
                 let shifts = team.gather(factor.as_ref().map_or(f64::INFINITY, |ic| ic.shift))?;
                 let shift = shifts.into_iter().fold(0.0, f64::max);
                 factor.filter(|_| shift.is_finite()).map(|mut factor| {
@@ -85,17 +87,17 @@ impl<C: Team> AnyPreconditioner<C> {
                     Self::Ic(factor)
                 })
             }
-            Kind::Fsai => {
-                Some(Self::Fsai(Box::new(Fsai::new(exec, team, source, &[], working.precision)?)))
-            }
+            Kind::Fsai => Some(Self::Fsai(Box::new(Fsai::new(
+                exec,
+                team,
+                source,
+                &[],
+                working.precision,
+                watcher,
+            )?))),
             Kind::Amg if !working.vertex_rows.is_empty() => {
-                let built = TwoLevel::new(
-                    exec,
-                    source,
-                    working.vertex_rows,
-                    working.precision,
-                    working.level.monitor,
-                )?;
+                let built =
+                    TwoLevel::new(exec, source, working.vertex_rows, working.precision, monitor)?;
                 built.map(|built| Self::TwoLevel(Box::new(built)))
             }
             Kind::Cholesky => Self::direct(exec, working, Precision::Double)?,
@@ -129,10 +131,26 @@ impl<C: Team> AnyPreconditioner<C> {
         Self::factored(plan, precision, working.level.monitor)
     }
 
-    /// Refuses, before factoring, a factor that would not fit in memory.
+    /// A factor of the matrix with its diagonal raised a little, in which no pivot vanishes.
+    pub(super) fn shifted(exec: Exec, working: &Working<C>) -> Result<Option<Self>, Error> {
+        let Some(plan) = working.plan(exec)? else { return Ok(None) };
+        let settings = Settings { is_shifted: true, ..Settings::default() };
+        Self::factored_with(plan, settings, working.level.monitor)
+    }
+
     pub(super) fn factored(
         plan: Plan,
         precision: Precision,
+        monitor: &dyn Monitor,
+    ) -> Result<Option<Self>, Error> {
+        let is_single = matches!(precision, Precision::LowestSafe) && plan.suits_single_precision();
+        Self::factored_with(plan, Settings { is_single, ..Settings::default() }, monitor)
+    }
+
+    /// Refuses, before factoring, a factor that would not fit in memory.
+    fn factored_with(
+        plan: Plan,
+        settings: Settings,
         monitor: &dyn Monitor,
     ) -> Result<Option<Self>, Error> {
         /// A factor below this is not worth asking the system about.
@@ -143,8 +161,6 @@ impl<C: Team> AnyPreconditioner<C> {
         {
             return Err(Error::FactorTooLarge { needed, available });
         }
-        let is_single = matches!(precision, Precision::LowestSafe) && plan.suits_single_precision();
-        let settings = Settings { is_single, ..Settings::default() };
         let factor = plan.factor(settings, &|done| monitor.poll(Phase::Factoring, done));
         Ok(Failure::triage(factor)?.map(|factor| Self::Cholesky(Box::new(factor))))
     }
@@ -202,6 +218,9 @@ impl<C: Team> AnyPreconditioner<C> {
                 "incomplete Cholesky broke down, and was built with a diagonal shift of {shift}"
             )),
             Self::TwoLevel(_) => Some("the basis is hierarchical, so multigrid runs on the vertex functions, and fsai on the rest".into()),
+            Self::Cholesky(factor) if factor.is_shifted() => Some(
+                "the matrix is singular to rounding, so it was factored with a slightly larger diagonal".into(),
+            ),
             Self::Cholesky(factor) if factor.replaced_pivots() > 0 => Some(format!(
                 "the matrix is singular to rounding: {} of the factor's pivots vanished, and the diagonal was used instead",
                 factor.replaced_pivots()

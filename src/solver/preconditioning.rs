@@ -22,7 +22,7 @@ pub(crate) struct Preconditioning<C> {
     pub(super) upkeep: Upkeep,
     pub(super) reviews: Reviews,
     pub(super) history: Vec<String>,
-    /// The one that Jacobi stands in for until the end of this solve.
+    /// The one that another stands in for until the end of this solve.
     pub(super) set_aside: Option<AnyPreconditioner<C>>,
     /// Whether an update was cut short, and left no preconditioner.
     pub(super) is_lost: bool,

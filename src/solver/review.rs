@@ -14,6 +14,8 @@ pub(super) enum Complaint {
     Imprecise,
     /// It may have magnified a part of b that no x can produce, which Jacobi does not.
     Misled,
+    /// A factor that was asked for has lost pivots, and may have kept others that are only noise.
+    Noisy,
 }
 
 /// What the reviews of one solve have seen.

@@ -21,6 +21,9 @@ use crate::team::Team;
 /// The most steps of Jacobi in place of a stronger preconditioner that met a null vector.
 const STAND_IN_STEPS: usize = 3000;
 
+/// The same for a factor with a raised diagonal.
+const SHIFTED_STEPS: usize = 20;
+
 impl<C: Team> Prepared<C> {
     /// Another's iteration cannot be reviewed on the way, so a choice on trial is settled first, as
     /// if for a long run.
@@ -85,6 +88,13 @@ impl<C: Team> Prepared<C> {
             _ if may_step_down && (has_broken || ending == Ending::Singular) => {
                 Some(Complaint::Misled)
             }
+            AnyPreconditioner::Cholesky(factor)
+                if ending == Ending::Singular
+                    && factor.replaced_pivots() > 0
+                    && !factor.is_shifted() =>
+            {
+                Some(Complaint::Noisy)
+            }
             _ => None,
         }
     }
@@ -125,6 +135,7 @@ impl<C: Team> Prepared<C> {
                 }
                 (Complaint::Slow(_), None) => Ok(None),
                 (Complaint::Misled, _) => AnyPreconditioner::new(exec, Kind::Jacobi, working),
+                (Complaint::Noisy, _) => AnyPreconditioner::shifted(exec, working),
                 (Complaint::Stale, _) => AnyPreconditioner::new(exec, old, working),
                 (Complaint::Imprecise, _) if old == Kind::Cholesky => {
                     AnyPreconditioner::direct(exec, working, Precision::Double)
@@ -147,11 +158,14 @@ impl<C: Team> Prepared<C> {
             Complaint::Misled => Some(format!(
                 "auto moved from {old} to {new} for this solve, since the matrix seems singular"
             )),
+            Complaint::Noisy => {
+                Some(format!("the matrix was factored again for this solve, after {steps} steps"))
+            }
             Complaint::Stale => None,
         });
         let replaced = std::mem::replace(current, stronger);
         match complaint {
-            Complaint::Misled => *set_aside = Some(replaced),
+            Complaint::Misled | Complaint::Noisy => *set_aside = Some(replaced),
             _ => *upkeep = Upkeep::default(),
         }
         ladder.iter_mut().for_each(|ladder| ladder.is_trial = false);
@@ -213,7 +227,7 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         let in_single = self.preconditioning.steps_in_single(self.costs);
         let Preconditioning { reviews, set_aside, .. } = &mut self.preconditioning;
         if set_aside.is_some() {
-            // Jacobi has had its turn.
+            // The stand-in has had its turn.
             let unfinished = Verdict::Stop(Ending::Singular);
             return ending.map_or(unfinished, |ending| Verdict::End(self.blame_rounding(ending)));
         }
@@ -234,8 +248,8 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         }
         if let Some(Ok(true)) = changed {
             method.retune(self.spectrum_scale());
-            let patience =
-                self.preconditioning.set_aside.as_ref().map(|_| run.iterations + STAND_IN_STEPS);
+            let steps = if self.kind() == Kind::Cholesky { SHIFTED_STEPS } else { STAND_IN_STEPS };
+            let patience = self.preconditioning.set_aside.as_ref().map(|_| run.iterations + steps);
             self.preconditioning.reviews = Reviews::new(run, self.kind(), patience);
             return Verdict::Restart { until: self.preconditioning.reviews.next() };
         }

@@ -262,10 +262,10 @@ fn a_closed_pipe_leaves_the_exit_code_alone() {
 
 #[test]
 fn the_route_tells_each_preconditioner_that_ran() {
-    // The signs hide that it is a plate, so Jacobi is tried first.
+    // With these signs a plate looks like a mass matrix, so Jacobi is tried first.
     let (grid, signs) = (poisson(2, 50).unwrap(), random_vector(2500, 2).unwrap());
     let plate = &grid * &grid;
-    let signed = entries(&plate).map(|(i, j, a)| (i, j, a * (signs[i] * signs[j]).signum()));
+    let signed = entries(&plate).map(|(i, j, a)| (i, j, a.abs()));
     let folder = Folder::with_matrix(&matrix(2500, signed));
     folder.write_columns("b.mtx", &[&[0.0; 2500], &[1.0; 2500], &signs]);
     let report = folder.solve("--rhs b.mtx --history h.csv --plot p.svg", 0);

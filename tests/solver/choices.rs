@@ -6,8 +6,8 @@ use sqrtk::{CsrMatrix, GraphKind, Report, Solver};
 use crate::support::*;
 
 /// The Laplacian on a cube of triquadratic elements in the hierarchical basis, vertex functions
-/// first, with a small mass term.
-fn hierarchical(cells: usize) -> CsrMatrix {
+/// first, with a multiple of the mass matrix.
+fn hierarchical(cells: usize, shift: f64) -> CsrMatrix {
     // On a unit cell: the two hats, and the bubble 4t(1 − t).
     let stiffness = [[1.0, -1.0, 0.0], [-1.0, 1.0, 0.0], [0.0, 0.0, 16.0 / 3.0]];
     let mass = [[2.0, 1.0, 2.0], [1.0, 2.0, 2.0], [2.0, 2.0, 3.2]].map(|row| row.map(|m| m / 6.0));
@@ -27,7 +27,7 @@ fn hierarchical(cells: usize) -> CsrMatrix {
                 .map(|d| if d == along { stiffness[p[d]][q[d]] } else { mass[p[d]][q[d]] })
                 .product()
         };
-        (number(p), number(q), term(0) + term(1) + term(2) + 1e-4 * term(3))
+        (number(p), number(q), term(0) + term(1) + term(2) + shift * term(3))
     };
     assemble(order.len(), (0..729 * cells.pow(3)).map(|k| entry(k / 729, k % 729)))
 }
@@ -65,7 +65,7 @@ fn the_kind_of_graph_does_not_depend_on_the_numbering() {
 #[test]
 fn the_first_choice_is_the_last_on_a_plate_a_network_and_a_hierarchical_basis() {
     let plate: CsrMatrix = &grid(2, 50) * &grid(2, 50);
-    for (a, kind) in [(plate, Cholesky), (network(20_000), Jacobi), (hierarchical(14), Amg)] {
+    for (a, kind) in [(plate, Cholesky), (network(20_000), Jacobi), (hierarchical(14, 1e-4), Amg)] {
         let (_, report) = solved(&with(Auto), &a, &times(&a, &noise(a.rows(), 1)));
         assert_eq!(route(&report), [kind], "{report}");
     }
@@ -74,11 +74,20 @@ fn the_first_choice_is_the_last_on_a_plate_a_network_and_a_hierarchical_basis() 
 #[test]
 fn multigrid_on_a_hierarchical_basis_does_not_slow_with_size() {
     let steps = |kind, cells| {
-        let a = hierarchical(cells);
+        let a = hierarchical(cells, 1e-4);
         solved(&with(kind).rtol(1e-9), &a, &times(&a, &noise(a.rows(), 1))).1.iterations()
     };
     let (small, large, jacobi) = (steps(Amg, 6), steps(Amg, 12), steps(Jacobi, 12));
     assert!(4 * large <= 5 * small && 2 * large < jacobi, "{small}, {large}, {jacobi}");
+}
+
+#[test]
+fn a_hierarchical_basis_with_no_boundary_condition_takes_no_more_steps() {
+    let steps = |shift, seed| {
+        let a = hierarchical(9, shift);
+        solved(&with(Amg), &a, &times(&a, &noise(a.rows(), seed))).1.iterations()
+    };
+    (1..4).for_each(|seed| assert!(steps(0.0, seed) <= steps(1e-4, seed) + 3));
 }
 
 #[test]

@@ -4,7 +4,9 @@ use std::ops::ControlFlow;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sqrtk::{Error, Method, Preconditioner, Progress, Solver, Status, WithIterate};
+use sqrtk::{
+    Error, Method, Observer, Phase, Preconditioner, Progress, Solver, Status, WithIterate,
+};
 
 use crate::support::*;
 
@@ -154,3 +156,30 @@ cases!(
     the_absolute_tolerance_is_in_the_callers_units,
     an_indefinite_matrix_is_named_or_truly_solved
 );
+
+#[test]
+fn an_observer_can_stop_each_phase_of_a_set_up_on_its_way() {
+    struct StopsIn(Phase);
+    impl Observer for StopsIn {
+        fn observe(&mut self, _: &Progress) -> ControlFlow<()> {
+            ControlFlow::Continue(())
+        }
+
+        fn preparing(&mut self, phase: Phase, done: f64) -> ControlFlow<()> {
+            let is_under_way = phase == self.0 && done > 0.0 && done < 0.9;
+            if is_under_way { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        }
+    }
+    let a = grid(2, 200);
+    for (kind, phase) in [
+        (Preconditioner::Jacobi, Phase::Analysis),
+        (Preconditioner::Amg, Phase::Multigrid),
+        (Preconditioner::Ic, Phase::Factoring),
+        (Preconditioner::Fsai, Phase::Factoring),
+        (Preconditioner::Cholesky, Phase::Ordering),
+        (Preconditioner::Cholesky, Phase::Factoring),
+    ] {
+        let built = with(kind).build_observed(&a, &mut StopsIn(phase));
+        assert!(matches!(built, Err(Error::Interrupted)), "{kind} while {phase}");
+    }
+}

@@ -28,3 +28,24 @@ fn the_factor_of_a_singular_matrix_solves_a_load_in_its_range() {
     let (_, report) = solved(&with(Cholesky), &a, &times(&a, &noise(n, 1)));
     assert!(report.iterations() <= 2 && mentions(&report, "1 of the factor's pivots"), "{report}");
 }
+
+#[test]
+fn a_factor_solves_consistent_systems_with_very_many_null_vectors() {
+    for (seed, rank) in [(1, 400), (2, 600), (3, 800), (4, 500), (5, 700)] {
+        let (n, values) = (rank * 3 / 2, noise(6 * rank, seed));
+        let place = |k: usize| ((values[k] + 1.0) * 1e9) as usize % n;
+        let g = assemble(n, (0..6 * rank).map(|k| (k / 6, place(k), values[k].abs())));
+        let a: CsrMatrix = &g.transpose_view().to_csr() * &g;
+        _ = solved(&with(Cholesky), &a, &times(&a, &noise(n, seed)));
+    }
+}
+
+#[test]
+fn a_diagonal_with_a_dense_border_is_factored_without_fill() {
+    // As one dense front, these rows would take 160 GB.
+    let (n, border) = (200_000, 5);
+    let couplings = (0..n - border).flat_map(|i| (n - border..n).map(move |j| (i, j)));
+    let couplings = couplings.flat_map(|(i, j)| [(i, j, 1.0), (j, i, 1.0)]);
+    let diagonal = (0..n).map(|i| (i, i, if i < n - border { 10.0 } else { 2.0 * n as f64 }));
+    _ = solved(&with(Cholesky), &assemble(n, couplings.chain(diagonal)), &noise(n, 1));
+}

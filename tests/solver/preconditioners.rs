@@ -178,9 +178,8 @@ fn auto_stays_with_jacobi_where_a_factor_would_fill_in() {
 
 #[test]
 fn auto_moves_on_when_progress_is_poor_and_repeats_exactly() {
-    // The signs hide that it is a plate, so Jacobi is tried first.
-    let (plate, signs): (CsrMatrix, _) = (&grid(2, 50) * &grid(2, 50), noise(2500, 2));
-    let plate = mapped(&plate, |i, j, value| value * signs[i].signum() * signs[j].signum());
+    // With these signs a plate looks like a mass matrix, so Jacobi is tried first.
+    let plate = mapped(&(&grid(2, 50) * &grid(2, 50)), |_, _, value| value.abs());
     let b = noise(2500, 1);
     let (x, report) = solved(&Solver::builder(), &plate, &b);
     assert!(report.preconditioner() == Cholesky && mentions(&report, "auto moved"), "{report}");

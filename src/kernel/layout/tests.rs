@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::kernel::progress::{Progress, UNWATCHED};
 use crate::kernel::random::Random;
 use crate::kernel::{Simd, Threads, Triple, Workers};
 
@@ -195,7 +196,9 @@ fn the_triple_product_matches_a_plain_one() {
         let expected = plain(&plain(&r, &a), &p);
         let triple = Triple { r: &single(&from_rows(300, &r)), a: &a, p: &single(&p) };
         for simd in Simd::available() {
-            let product = triple.product(Exec { simd, ..Exec::serial() }, 0).unwrap();
+            let product = triple
+                .product(Exec { simd, ..Exec::serial() }, 0, &Progress::new(UNWATCHED, 1.0))
+                .unwrap();
             for (i, expected) in expected.iter().enumerate() {
                 let mut row: Vec<_> = product.entries(i).map(|(j, v)| (j as u32, v)).collect();
                 row.sort_by_key(|entry| entry.0);

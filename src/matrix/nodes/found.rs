@@ -114,6 +114,9 @@ impl Found {
     fn note(&self) -> String {
         let modes = match &self.motions {
             Motions::Translations => "the translations; coordinates would add the rotations".into(),
+            Motions::Rigid(body, _) if body.has_further_unknowns() => {
+                "the rigid-body modes, and a constant for each further unknown".into()
+            }
             Motions::Rigid(body, _) => format!("the {} rigid-body modes", body.count()),
             Motions::Given(basis) => format!("the given vectors: {}", basis.len()),
         };
@@ -177,10 +180,12 @@ impl Nodes {
 }
 
 fn wrong_points(given: usize, rows: usize, nodes: Option<usize>) -> Error {
-    let nodes = nodes.map_or(String::new(), |nodes| format!(" in {nodes} nodes"));
+    let advice = match nodes {
+        Some(nodes) => format!(" in {nodes} nodes; give a point for each node or for each unknown"),
+        None => ", in which no nodes were found; give a point for each unknown".into(),
+    };
     Error::InvalidOption(format!(
-        "the coordinates have {given} points, but the matrix has {rows} unknowns{nodes}; \
-         give a point for each node or for each unknown"
+        "the coordinates have {given} points, but the matrix has {rows} unknowns{advice}"
     ))
 }
 

@@ -82,6 +82,11 @@ impl Body {
         first..first + axes
     }
 
+    /// Whether a node has unknowns that no rigid motion changes.
+    pub fn has_further_unknowns(self) -> bool {
+        self.rotations().start > self.dimensions
+    }
+
     pub fn count(self) -> usize {
         self.rotations().end
     }

@@ -3,6 +3,8 @@
 //! Each rank aggregates its own rows. Interpolation is smoothed across the ranks' borders and the
 //! coarse matrices are the full PᵀAP, so the ranks are coupled on every level.
 
+use std::ops::ControlFlow;
+
 use super::grouping::Grouping;
 use super::level_data::{Diagonals, LevelData};
 use super::prolongation;
@@ -67,12 +69,25 @@ impl<'a, C: Team> HeldLevel<'a, C> {
     }
 }
 
-impl<M> LevelOf<'_, M> {
-    /// Tells the monitor that this share of the work on a level at `depth` is done. Each level is
-    /// taken to cost a third of the one above.
+impl<'a, M> LevelOf<'a, M> {
+    /// A watcher for the work on a level at `depth`, of which the share `start` is done. Each level
+    /// is taken to cost a third of the one above.
+    pub fn watcher(
+        &self,
+        depth: usize,
+        start: f64,
+    ) -> impl Fn(f64) -> ControlFlow<()> + Sync + use<'a, M> {
+        let monitor = self.monitor;
+        move |done| {
+            let done = start + (1.0 - start) * done;
+            monitor
+                .poll(Phase::Multigrid, 1.0 - (1.0 - done * 2.0 / 3.0) / 3_f64.powi(depth as i32))
+        }
+    }
+
+    /// Tells the monitor that this share of the work on a level at `depth` is done.
     pub fn report(&self, depth: usize, done: f64) -> Result<(), Error> {
-        self.monitor
-            .check(Phase::Multigrid, 1.0 - (1.0 - done * 2.0 / 3.0) / 3_f64.powi(depth as i32))
+        self.watcher(depth, done)(0.0).continue_value().ok_or(Error::Interrupted)
     }
 }
 
@@ -214,13 +229,14 @@ impl<C: Team> Levels<Rows<'static, C>> {
         let mut transfers = Vec::new();
         let mut coarser = |Reached { depth, level, sizes, mass }: Reached<Rows<'a, C>>| {
             let strongest = std::mem::take(&mut sizes.strongest);
-            let Some(Choice { mut transfer, terms, anchors }) = choose(exec, &level, strongest)?
+            let Some(Choice { mut transfer, terms, anchors }) =
+                choose(exec, &level, depth, strongest)?
             else {
                 return Ok(None);
             };
-            level.report(depth, 0.5)?;
+            let watcher = &level.watcher(depth, 0.5);
             census::phase("triple product");
-            let matrix: Rows<'a, C> = transfer.coarsen(exec, level.rows, terms)?;
+            let matrix: Rows<'a, C> = transfer.coarsen(exec, level.rows, terms, watcher)?;
             census::phase("row sizes");
             let mass = transfer.restrict(exec, mass)?;
             transfers.push(transfer);
@@ -337,6 +353,7 @@ struct Choice<C> {
 fn choose<C: Team>(
     exec: Exec,
     level: &Level<C>,
+    depth: usize,
     mut strongest: Vec<f64>,
 ) -> Result<Option<Choice<C>>, Error> {
     let a = level.rows;
@@ -360,9 +377,11 @@ fn choose<C: Team>(
     if grouping.numbering.partition.total() == 0 {
         return Ok(None);
     }
+    level.report(depth, 0.2)?;
     census::phase("interpolation");
     let p = prolongation::smoothed(exec, &strong, &grouping.of_row, grouping.numbering.width())?;
     drop(strongest);
+    level.report(depth, 0.35)?;
     let smoothed = choice(&grouping, p)?;
     let [terms, entries] = a.team().count([smoothed.terms, a.local.nonzeros()])?;
     if terms as f64 <= MOST_GROWTH * entries as f64 {

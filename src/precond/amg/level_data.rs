@@ -2,16 +2,17 @@
 
 use crate::error::Error;
 use crate::kernel::block::BlockDiagonal;
+use crate::kernel::progress::UNWATCHED;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::precond::Source;
-use crate::precond::cholesky::{Cholesky, Failure, Plan, Settings, UNWATCHED};
+use crate::precond::cholesky::{Cholesky, Failure, Plan, Settings};
 use crate::team::Team;
 
 /// Rounding leaves a coarse diagonal uncertain by about this share of its mass.
 const DIAGONAL_NOISE: f64 = 1e-14;
 
 /// Rounding can leave the coarsest level with a pivot that is negative by this share of its diagonal.
-const SETTINGS: Settings = Settings { is_single: false, slack: 1e-3 };
+const SETTINGS: Settings = Settings { is_single: false, is_shifted: false, slack: 1e-3 };
 
 /// An `f32` cycle errs by about ε√κ in the A-norm, and its values must fit the exponent range.
 const SINGLE_CONDITION: f64 = 1e9;

@@ -81,7 +81,8 @@ impl<C: Team> Refresher<C> {
                         laid_out.p.convert(exec, 1.0)?.to_rows(exec)?,
                     )?),
                 };
-                let matrix = transfer.coarsen(exec, a, a.local.nonzeros())?;
+                let watcher = &level.watcher(depth, 0.0);
+                let matrix = transfer.coarsen(exec, a, a.local.nonzeros(), watcher)?;
                 Ok(Some(Coarser { matrix, mass: transfer.restrict(exec, mass)?, anchors }))
             })?;
         let suits =

@@ -4,6 +4,7 @@
 //! coarse rows there. Gathering a level onto fewer ranks is the case in which all of them do.
 
 use crate::error::Error;
+use crate::kernel::progress::{Progress, Watcher};
 use crate::kernel::{Csr, Exec, OutOfMemory, Real, Triple, memory};
 use crate::team::Team;
 use crate::team::numbering::Numbering;
@@ -38,8 +39,12 @@ impl<C: Team> Transfer<C> {
         exec: Exec,
         a: &Rows<C>,
         expected: usize,
+        watcher: Watcher,
     ) -> Result<Rows<'static, C>, Error> {
-        let (terms, numbering) = self.with_triple(a, |triple| triple.product(exec, expected))?;
+        let progress = Progress::new(watcher, self.r.height() as f64);
+        let (terms, numbering) =
+            self.with_triple(a, |triple| triple.product(exec, expected, &progress))?;
+        progress.outcome()?;
         Rows::summed(terms, &self.p.halo, numbering)
     }
 

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
+use super::failure::Failure;
 use super::numeric::{self, Numbers};
 use super::pivots::{self, PivotRule, Replaced};
-use super::progress::{Failure, Watcher};
 use super::solve::Substitution;
 use super::symbolic::Symbolic;
 use crate::kernel::columns::{Lanes, WIDTH, block_dots};
 use crate::kernel::dense::shape::SLACK;
 use crate::kernel::exec::Total;
 use crate::kernel::memory::{self, Buffer, OutOfMemory};
+use crate::kernel::progress::Watcher;
 use crate::kernel::random::Random;
 use crate::kernel::vector::{self, Lazy};
 use crate::kernel::{Exec, prefetch};
@@ -22,6 +23,8 @@ use crate::precond::Source;
 pub(crate) struct Settings {
     /// Whether to try `f32` first. If a pivot is lost in its rounding, `f64` takes over.
     pub is_single: bool,
+    /// Whether to raise the diagonal a little. That is done anyway after a negative pivot in `f64`.
+    pub is_shifted: bool,
     /// A pivot that is negative by up to this share of its diagonal counts as zero too.
     pub slack: f64,
 }
@@ -50,6 +53,7 @@ struct Workspace<const W: usize> {
 #[derive(Debug)]
 pub(crate) struct Cholesky {
     triangle: Triangle,
+    is_shifted: bool,
     slack: f64,
     replaced: usize,
     /// Since it was last computed.
@@ -75,6 +79,7 @@ impl Cholesky {
         let mut factor = Self {
             workspace: Workspace::new(&symbolic)?,
             triangle: Triangle { symbolic, values, scales: memory::zeroed(n)? },
+            is_shifted: settings.is_shifted,
             slack: settings.slack,
             replaced: 0,
             applications: 0,
@@ -103,6 +108,10 @@ impl Cholesky {
         matches!(self.triangle.values, Values::Single(_))
     }
 
+    pub fn is_shifted(&self) -> bool {
+        self.is_shifted
+    }
+
     /// How many pivots were zero to rounding. Each was replaced by about its row's diagonal.
     pub fn replaced_pivots(&self) -> usize {
         self.replaced
@@ -113,12 +122,16 @@ impl Cholesky {
         if source.diagonal.len() != self.z.len() {
             return Err(Failure::Pattern);
         }
-        let is_single = self.is_single_precision();
-        let rule = PivotRule { is_single, keeps_small: false, slack: self.slack };
+        let (is_single, is_shifted) = (self.is_single_precision(), self.is_shifted);
+        let rule = PivotRule { is_single, is_shifted, keeps_small: is_shifted, slack: self.slack };
         let mut replaced = match self.triangle.compute(exec, source, rule, watcher) {
             Err(Failure::Pivot) if is_single => {
                 // Fresh pages take no memory until they are written, by when the old ones are free.
                 self.triangle.values = Values::Double(memory::zeroed(self.entries() + SLACK)?);
+                return self.refresh(exec, source, watcher);
+            }
+            Err(Failure::Pivot) if !is_shifted => {
+                self.is_shifted = true;
                 return self.refresh(exec, source, watcher);
             }
             outcome => outcome?,

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use super::progress::{Failure, Progress, both};
+use super::failure::{Failure, both};
 use crate::kernel::Exec;
 use crate::kernel::dense::eliminate::{self, SmallPivots};
 use crate::kernel::dense::extend_add::{Child, Target, extend_add};
 use crate::kernel::dense::line::Float;
 use crate::kernel::dense::shape::{Shape, triangle, update_start};
 use crate::kernel::memory::Buffer;
+use crate::kernel::progress::Progress;
 
 /// The strips of a band.
 const BAND: usize = 4;
@@ -78,7 +79,7 @@ impl<T: Float> Elimination<'_, T> {
     ) -> Result<(), Failure> {
         if strips.len() <= BAND {
             let done = work(strips, values);
-            return if done > 0 { self.progress.advance(done as f64) } else { Ok(()) };
+            return if done > 0 { Ok(self.progress.advance(done as f64)?) } else { Ok(()) };
         }
         let middle = strips.start + strips.len().div_ceil(BAND) / 2 * BAND;
         let (first, second) = values.split_at_mut(start(middle) - start(strips.start));

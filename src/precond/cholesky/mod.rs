@@ -2,13 +2,13 @@
 
 mod buffers;
 mod factor;
+mod failure;
 mod front;
 mod numeric;
 mod ordering;
 mod pivots;
 mod plan;
 mod pool;
-mod progress;
 mod solve;
 mod symbolic;
 #[cfg(test)]
@@ -16,5 +16,5 @@ mod tests;
 mod tree;
 
 pub(crate) use factor::{Cholesky, Settings};
+pub(crate) use failure::Failure;
 pub(crate) use plan::Plan;
-pub(crate) use progress::{Failure, UNWATCHED};

@@ -2,15 +2,16 @@
 //! the updates of its children, eliminates its pivots, and leaves an update to its parent.
 
 use super::buffers::{Buffers, SharedBuffers};
+use super::failure::{Failure, both};
 use super::front::{Elimination, Update};
 use super::pivots::{PivotRule, Replaced};
 use super::pool::{Pool, extend, push};
-use super::progress::{Failure, Progress, Watcher, both};
 use super::symbolic::Symbolic;
 use super::tree::{ENTRY_WORK, Task};
 use crate::kernel::dense::eliminate::SmallPivots;
 use crate::kernel::dense::line::Float;
 use crate::kernel::dense::shape::Shape;
+use crate::kernel::progress::{Progress, Watcher};
 use crate::kernel::{Exec, memory, prefetch, vector};
 use crate::precond::Source;
 
@@ -163,7 +164,7 @@ impl<T: Float> Numeric<'_, T> {
             push(&mut outcome.updates, update)?;
             (row, values) = (row + shape.pivots, &mut values[shape.entries()..]);
         }
-        self.progress.advance(work)
+        Ok(self.progress.advance(work)?)
     }
 
     /// Writes the scaled entries of the pivot columns, from `first` on, into a cleared panel. The
@@ -207,7 +208,7 @@ impl<T: Float> Numeric<'_, T> {
                     T::from_f64(value);
             }
             let is_anchor = self.anchors.binary_search(&(own as u32)).is_ok();
-            let diagonal = self.source.diagonal[old(0)] * scale * scale;
+            let diagonal = self.source.diagonal[old(0)] * scale * scale * self.rule.lift();
             panel[place(j) + j * T::LINE] =
                 T::from_f64(if is_anchor { 2.0 * diagonal } else { diagonal });
         }

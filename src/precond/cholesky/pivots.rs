@@ -13,6 +13,10 @@ const BLUR: f64 = 16.0 * f64::EPSILON;
 /// An `f32` pivot of less than this many times ε has too few digits to be of use.
 const SINGLE_DIGITS: f64 = 100.0;
 
+/// In a matrix with very many null vectors, a pivot of mere noise may be kept, and spoil later
+/// ones. Raising the diagonal by this share lifts every pivot above its blur instead.
+const SHIFT: f64 = 1e-13;
+
 /// A pivot that gave way to 1.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Replaced {
@@ -26,11 +30,17 @@ pub(super) struct PivotRule {
     pub is_single: bool,
     /// Whether every v is taken to be short.
     pub keeps_small: bool,
+    pub is_shifted: bool,
     /// A pivot that is negative by up to this counts as zero too.
     pub slack: f64,
 }
 
 impl PivotRule {
+    /// The factor on each diagonal entry.
+    pub fn lift(self) -> f64 {
+        if self.is_shifted { 1.0 + SHIFT } else { 1.0 }
+    }
+
     /// Pivots up to this are small, above a subtree of so many rows.
     pub fn limit(self, rows: f64) -> f64 {
         match self {

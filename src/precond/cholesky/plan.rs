@@ -1,12 +1,13 @@
 //! A fill-reducing order, and what the factor would cost under it.
 
 use super::factor::{Cholesky, Settings};
+use super::failure::Failure;
 use super::ordering::graph::Graph;
 use super::ordering::nodes::Nodes;
 use super::ordering::{Method, order};
-use super::progress::{Failure, Progress, Watcher};
 use super::symbolic::Symbolic;
 use crate::kernel::Exec;
+use crate::kernel::progress::{Progress, Watcher};
 use crate::precond::Source;
 
 /// Minimum degree takes as long for each edge as this many multiply-adds.

@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
+use super::failure::{Failure, both};
 use super::ordering::Ordering;
 use super::ordering::forest::Supernode;
 use super::ordering::graph::Graph;
 use super::ordering::nodes::Nodes;
 use super::pool::{Pool, extend, push};
-use super::progress::{Failure, Progress, both};
 use super::tree::{Front, Size, Task};
 use crate::kernel::Exec;
 use crate::kernel::dense::shape::{Shape, triangle};
 use crate::kernel::memory::{self, OutOfMemory};
+use crate::kernel::progress::Progress;
 
 /// A task is not cut below this many rows, nor below this share of all rows, nor below this depth.
 const LEAST_ROWS: usize = 1024;
@@ -202,6 +203,7 @@ impl Analysis<'_> {
             }
             self.progress
                 .advance(f64::from(self.first_nodes[all.end] - self.first_nodes[all.start]))
+                .map_err(Failure::from)
         })?;
         Ok((task, pending))
     }

@@ -5,17 +5,18 @@ use std::ops::ControlFlow;
 use std::sync::Mutex;
 
 use super::factor::{Cholesky, Settings};
+use super::failure::Failure;
 use super::plan::Plan;
-use super::progress::{Failure, UNWATCHED};
 use crate::kernel::columns::{Lanes, WIDTH};
+use crate::kernel::progress::UNWATCHED;
 use crate::kernel::random::Random;
 use crate::kernel::vector::Lazy;
 use crate::kernel::{Csr, Exec, Simd};
 use crate::method::Preconditioner;
 use crate::precond::Source;
 
-const DOUBLE: Settings = Settings { is_single: false, slack: 0.0 };
-const SINGLE: Settings = Settings { is_single: true, slack: 0.0 };
+const DOUBLE: Settings = Settings { is_single: false, is_shifted: false, slack: 0.0 };
+const SINGLE: Settings = Settings { is_single: true, is_shifted: false, slack: 0.0 };
 
 /// A number in [0, 1) that depends on the seed alone.
 fn uniform(seed: usize) -> f64 {

@@ -8,8 +8,9 @@ use super::leaf::{LEAF, Leaf};
 use super::minimum_degree;
 use crate::kernel::Exec;
 use crate::kernel::memory::{self, OutOfMemory};
+use crate::kernel::progress::Progress;
+use crate::precond::cholesky::failure::{Failure, both};
 use crate::precond::cholesky::pool::Pool;
-use crate::precond::cholesky::progress::{Failure, Progress, both};
 
 /// The levels, beside one, of the band that measures how rough they are.
 const PROBE_WIDTH: u16 = 2;

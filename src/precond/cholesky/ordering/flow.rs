@@ -10,7 +10,8 @@ use super::forest::NONE;
 use super::graph::Graph;
 use super::landmarks::Point;
 use crate::kernel::memory::{self, OutOfMemory};
-use crate::precond::cholesky::progress::{Failure, Progress};
+use crate::kernel::progress::Progress;
+use crate::precond::cholesky::failure::Failure;
 
 /// The label of an entrance from which the far side cannot be reached.
 const CUT_OFF: u32 = u32::MAX;

@@ -8,9 +8,10 @@ use std::ops::Range;
 
 use super::graph::Graph;
 use crate::kernel::memory::{self, OutOfMemory};
+use crate::kernel::progress::Progress;
 use crate::kernel::{Exec, prefetch};
+use crate::precond::cholesky::failure::{Failure, both};
 use crate::precond::cholesky::pool::push;
-use crate::precond::cholesky::progress::{Failure, Progress, both};
 
 pub(super) const LANDMARKS: usize = 6;
 

@@ -5,8 +5,9 @@
 use super::forest::{Forest, NONE, Step};
 use super::graph::Graph;
 use crate::kernel::memory::{self, OutOfMemory};
+use crate::kernel::progress::Progress;
+use crate::precond::cholesky::failure::Failure;
 use crate::precond::cholesky::pool::push;
-use crate::precond::cholesky::progress::{Failure, Progress};
 
 /// The list entries that are read between two reports.
 const REPORT_EVERY: usize = 1 << 20;

@@ -13,8 +13,9 @@ use self::dissection::Dissection;
 use self::forest::Forest;
 use self::graph::Graph;
 use self::landmarks::Point;
+use super::failure::Failure;
 use super::pool::Pool;
-use super::progress::{Failure, Progress};
+use crate::kernel::progress::Progress;
 use crate::kernel::{Exec, memory};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

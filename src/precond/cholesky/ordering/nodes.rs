@@ -88,10 +88,12 @@ impl Nodes {
         let (mut starts, mut firsts) = (memory::zeroed::<u32>(n + 2)?, memory::zeroed(n)?);
         for i in 0..n {
             let twin = node_of[i] as usize;
-            // In a band each row is like the last, and yet the likeness must not chain.
+            // In a band each row is like the last, and yet the likeness must not chain. Rows
+            // that share only a few dense neighbours are alike too, but not coupled.
             let joins = twin < i && {
                 let (first, row) = (firsts[node_of[twin] as usize], rows.of_node(i as u32));
-                starts[node_of[twin] as usize + 2] < 8 || are_alike(row, rows.of_node(first))
+                starts[node_of[twin] as usize + 2] < 8
+                    || row.contains(&first) && are_alike(row, rows.of_node(first))
             };
             if joins {
                 node_of[i] = node_of[twin];
