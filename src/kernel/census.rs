@@ -1,6 +1,6 @@
 //! Counting what would cap a machine with many cores, on one thread of any machine.
 //!
-//! All parallel work passes through [`Exec::join`](super::Exec::join). While a thread records, its
+//! All parallel work passes through `Exec::join`. While a thread records, its
 //! solvers cut their work as for [`THREADS`] threads but run every piece on it, under a clock.
 
 use std::cell::{Cell, RefCell};

@@ -65,8 +65,8 @@ impl<C: Team> NullSpace<C> {
     pub fn notes(&self) -> impl Iterator<Item = String> {
         let Components { total, is_barely_grounded, .. } = self.components;
         let notes = [
-            (total > 0)
-                .then(|| format!("the matrix is singular; connected parts whose rows sum to zero: {total}; x has zero mean on each")),
+            (total > 0 && self.motions == 0)
+                .then(|| format!("the matrix is singular: its rows sum to zero on {total} of its connected parts, and x has zero mean on each")),
             (self.motions > 0).then(|| format!(
                 "the matrix is singular, since the supports leave rigid motions free; x is orthogonal \
                  to its null space, whose dimension is {}",
@@ -74,8 +74,8 @@ impl<C: Team> NullSpace<C> {
             )),
             (self.vectors.len() > self.motions).then(|| "x is orthogonal to the supplied null space".into()),
             is_barely_grounded.then(|| {
-                "the rows of a component sum to nearly zero, but all on one side: it is taken as \
-                 regular, and the mean of x on it is sensitive to rounding"
+                "the row sums of a connected part are tiny but all on one side of zero, so it is \
+                 treated as nonsingular; the mean of x on it is sensitive to rounding"
                     .into()
             }),
         ];

@@ -147,15 +147,20 @@ impl<'a> Run<'a> {
         self.look_at = first_look(self.goal, self.first);
     }
 
-    /// Goes on from the current x and its true residual, as after a change of preconditioner.
+    /// Goes on from the current x and its true residual, or else from zero, as after a change of
+    /// preconditioner.
     pub fn begin_again(
         &mut self,
         method: &mut dyn Iteration,
         system: &mut System,
         v: &mut Vectors,
+        keeps_x: bool,
     ) {
+        if !keeps_x {
+            self.best.offer(system.exec, v, self.residual);
+        }
         method.settle(system.exec, v);
-        let fresh = Self::start(self.goal, method, system, v, true);
+        let fresh = Self::start(self.goal, method, system, v, keeps_x);
         let Self { iterations, first, observed_start, dropped_guess, best, .. } = *self;
         *self = Self { iterations, first, observed_start, dropped_guess, best, ..fresh };
     }

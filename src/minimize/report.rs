@@ -14,7 +14,7 @@ pub enum Status {
     AccuracyLimit,
     /// A function or a derivative gave a NaN or an infinity that could not be stepped around.
     NotFinite,
-    /// J keeps falling as x runs off, so it has no minimum.
+    /// J keeps falling as x grows without bound, so it has no minimum.
     Unbounded,
     /// The iterates run off and J rises: the step is too long, or the start too far away.
     Diverged,
@@ -48,10 +48,12 @@ impl Status {
             Self::Converged | Self::MaxIterations | Self::Interrupted => return None,
             Self::AccuracyLimit => "x has stopped moving before the tolerance was met",
             Self::NotFinite => "a function or its derivative gave a NaN or an infinity",
-            Self::Unbounded => "the objective keeps falling as x runs off, so it has no minimum",
-            Self::Diverged => "the iterates ran off; shorten the step, or start closer",
+            Self::Unbounded => {
+                "the objective keeps falling as x grows without bound, so it has no minimum"
+            }
+            Self::Diverged => "the iterates grew without bound; shorten the step, or start closer",
             Self::LineSearchFailed => {
-                "nothing lower lies where the derivatives point: they may be wrong \
+                "the line search found no lower value: the derivatives may be wrong \
                  (see check_gradient), or there may be no solution nearby"
             }
             Self::Singular => "the Jacobian is singular",

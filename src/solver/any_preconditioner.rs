@@ -110,14 +110,16 @@ impl<C: Team> AnyPreconditioner<C> {
         working: &mut Working<C>,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
+        let level = &mut match working.is_last_use {
+            true => working.level.take(),
+            false => HeldLevel::of(&working.level.view()),
+        };
         let amg = if let Some(nodal) = &working.nodal {
-            Amg::on_nodes(exec, &working.level.view(), working.product, nodal, precision)?
+            Amg::on_nodes(exec, level, working.product, nodal, precision)?
         } else if working.facts.may_mix_units() {
-            Amg::in_any_units(exec, &working.level.view(), working.product, precision)?
-        } else if working.is_last_use {
-            Amg::consuming(exec, &mut working.level, working.product, precision)?
+            Amg::in_any_units(exec, &level.view(), working.product, precision)?
         } else {
-            Amg::new(exec, &working.level.view(), working.product, precision)?
+            Amg::consuming(exec, level, working.product, precision)?
         };
         Ok(amg.map(|amg| Self::Amg(Box::new(amg))))
     }
@@ -222,7 +224,7 @@ impl<C: Team> AnyPreconditioner<C> {
                 "the matrix is singular to rounding, so it was factored with a slightly larger diagonal".into(),
             ),
             Self::Cholesky(factor) if factor.replaced_pivots() > 0 => Some(format!(
-                "the matrix is singular to rounding: {} of the factor's pivots vanished, and the diagonal was used instead",
+                "the matrix is singular to rounding: {} of the factor's pivots were zero, and were replaced by diagonal entries",
                 factor.replaced_pivots()
             )),
             Self::Amg(amg) if amg.condition >= WORRYING_CONDITION => Some(format!(

@@ -50,7 +50,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
     }
     let (balance, positive) = (facts.balance(), facts.positive_coupling());
     if balance + 2.0 * positive < 0.95 && facts.radius < 1.0 && facts.balanced_rows == 0 {
-        return trial(Kind::Jacobi, "the diagonal dominates every row, and most rows clearly");
+        return trial(Kind::Jacobi, "the matrix is diagonally dominant");
     }
     let has_modes = working.nodal.is_some();
     let expands =
@@ -58,7 +58,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
     if !team.any(!expands && a.height() > 0)? && facts.has_laplacian_signs() {
         return trial(
             Kind::Jacobi,
-            "a few steps through the graph reach most rows, so Jacobi is likely to be fast",
+            "the matrix is the Laplacian of a well-connected network, on which Jacobi is usually fast",
         );
     }
     // Couplings that cancel the diagonal leave small eigenvalues, as a differential operator has.
@@ -77,23 +77,28 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         if graph::factor_size(a, |size| costs.direct(size) > rival)?.is_some() {
             return firm(
                 Kind::Cholesky,
-                "the graph is flat or small, so a factor costs less than iterating",
+                "the problem is small, thin or two-dimensional, so a factor should cost less than iterating",
             );
         }
     }
     match () {
-        () if has_modes => firm(Kind::Amg, "the near-null space of the matrix is known"),
+        () if has_modes => {
+            firm(Kind::Amg, "the matrix has several unknowns a node, or a given near-null space")
+        }
         () if facts.has_local_null_vectors => {
             trial(Kind::Jacobi, "the matrix is like curl-curl, on which multigrid gains nothing")
         }
-        () if is_hierarchical => firm(Kind::Amg, "the matrix is a Laplacian of high order"),
+        () if is_hierarchical => {
+            firm(Kind::Amg, "the matrix is like a Laplacian in a hierarchical basis")
+        }
         () if is_like_laplacian => firm(Kind::Amg, "the matrix is like a Laplacian"),
         () if balance >= 0.3 && costs.mean_row() >= FSAI_ROW => {
             trial(Kind::Fsai, "the matrix is unlike a Laplacian, and its rows are long")
         }
-        () => {
-            trial(Kind::Jacobi, "the matrix is unlike a Laplacian, so the cheapest is tried first")
-        }
+        () => trial(
+            Kind::Jacobi,
+            "the matrix is unlike a Laplacian, so the cheapest preconditioner is tried first",
+        ),
     }
 }
 

@@ -205,7 +205,7 @@ impl<C: Team> Prepared<C> {
         let is_levelled =
             self.kind() == Kind::None && defect.is_none() && self.transform.has_penalty();
         let levelled = is_levelled
-            .then(|| "the penalty rows are scaled down to the size of the others".into());
+            .then(|| "the penalty rows were scaled down to the size of the others, which does not change x".into());
         let earlier = self.analysis_notes.iter().chain(history).chain(defect);
         self.notes = earlier.cloned().chain(levelled).chain(current.note()).collect();
     }

@@ -112,7 +112,10 @@ impl Report {
         let _environment = FloatGuard::hold();
         let remarks = self.remarks;
         let others = [
-            (remarks.dropped_guess, "the first guess was far worse than zero, and was dropped"),
+            (
+                remarks.dropped_guess,
+                "the first guess was far worse than zero, so the solve started from zero",
+            ),
             (
                 remarks.kept_guess,
                 "the first guess already met the tolerance, and came back unchanged; in a time loop \
@@ -124,9 +127,13 @@ impl Report {
             ),
             (
                 remarks.uneven,
-                "the rows differ widely in size, and the small ones are solved less well than the tolerance",
+                "the rows differ widely in scale, and rounding kept the small ones from meeting the \
+                 tolerance; their part of x may be less accurate",
             ),
-            (remarks.out_of_range, "the solution lies outside the range of a double"),
+            (
+                remarks.out_of_range,
+                "the solution lies outside the range of a double; rescale A or b",
+            ),
         ];
         let others = others.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
         self.setup_notes
@@ -141,14 +148,19 @@ impl Report {
     fn source_note(&self) -> Option<String> {
         let size = self.remarks.net_source?;
         let outcome = match self.remarks.ending {
-            _ if self.remarks.projected => "it was projected out",
-            Some(Ending::Converged) => "x solves the rest, and the option project_rhs accepts that",
+            _ if self.remarks.projected => {
+                "it was projected out of b, and the residual refers to what is left"
+            }
+            Some(Ending::Converged) => {
+                "x solves the rest, which counts as converged if you set the option project_rhs"
+            }
             _ => {
                 "the option project_rhs removes it, but the run also ended before it had solved the rest"
             }
         };
         Some(format!(
-            "b has a net source of {size:.2e} of its norm, which no x can produce; {outcome}"
+            "b has a net source of {size:.2e} of its norm: that part lies in the null space, so no x \
+             can produce it; {outcome}"
         ))
     }
 
@@ -164,8 +176,9 @@ impl Report {
                 _ => String::new(),
             };
             format!(
-                "a structure may lack supports, or a field a gauge; add them{other_way}, or give \
-                 the null space with the option null_vector and set the option project_rhs"
+                "the model may lack supports, a boundary condition or a gauge; add what is \
+                 missing{other_way}, or give the null space with the option null_vector and \
+                 set the option project_rhs"
             )
         };
         Some(match (self.remarks.ending?, self.remarks.flatness) {
@@ -173,9 +186,9 @@ impl Report {
                 "the matrix is singular to working precision, and b is not in its range: {}", advice()
             ),
             (Ending::Broke(Breakdown::Curvature), Some(flatness)) => format!(
-                "the matrix is indefinite, but along the direction found only by {:.0e} of its \
-                 diagonal, so it may be a singular matrix with rounded entries: {}",
-                flatness.abs(), advice()
+                "the matrix is indefinite, but only slightly (pᵀAp is {:.0e} of pᵀDp, where D is the \
+                 diagonal), so it may be a singular matrix with rounded entries: {}",
+                flatness, advice()
             ),
             (Ending::Broke(Breakdown::Curvature), None) => {
                 "the matrix is indefinite: there is a direction p along which pᵀAp is zero or has the wrong sign".into()

@@ -66,9 +66,10 @@ pub(super) enum Verdict {
     GoOn {
         until: usize,
     },
-    /// The preconditioner has changed, and the method must start afresh from x.
+    /// The preconditioner has changed, and the method must start afresh from x, or from zero.
     Restart {
         until: usize,
+        keeps_x: bool,
     },
     End(Ending),
     /// A run that has only paused must end like this.
@@ -246,10 +247,10 @@ impl<C: Team> Solve<'_, C> {
                 Pause { run, ending, residual: &self.v.r, method: self.method, monitor },
             ) {
                 Verdict::GoOn { until } => until,
-                Verdict::Restart { until } => {
+                Verdict::Restart { until, keeps_x } => {
                     caller.route.change(self.system.parts().kind);
                     self.with_system(caller, |method, system, v, _| {
-                        run.begin_again(method, system, v)
+                        run.begin_again(method, system, v, keeps_x)
                     });
                     until
                 }

@@ -229,7 +229,11 @@ impl<C: Team> Solvable<C> for Prepared<C> {
         if set_aside.is_some() {
             // The stand-in has had its turn.
             let unfinished = Verdict::Stop(Ending::Singular);
-            return ending.map_or(unfinished, |ending| Verdict::End(self.blame_rounding(ending)));
+            // With a raised diagonal, a part of b outside the range sends x far off, where it stalls.
+            let has_run_off = self.kind() == Kind::Cholesky && ending == Some(Ending::Stalled);
+            return ending
+                .filter(|_| !has_run_off)
+                .map_or(unfinished, |ending| Verdict::End(self.blame_rounding(ending)));
         }
         let complaint = match ending {
             None if in_single == Some(0) => {
@@ -251,7 +255,9 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             let steps = if self.kind() == Kind::Cholesky { SHIFTED_STEPS } else { STAND_IN_STEPS };
             let patience = self.preconditioning.set_aside.as_ref().map(|_| run.iterations + steps);
             self.preconditioning.reviews = Reviews::new(run, self.kind(), patience);
-            return Verdict::Restart { until: self.preconditioning.reviews.next() };
+            // A noisy factor leaves x so large along the null space that its rounding hides b.
+            let keeps_x = !matches!(complaint, Some(Complaint::Noisy));
+            return Verdict::Restart { until: self.preconditioning.reviews.next(), keeps_x };
         }
         let Preconditioning { upkeep, reviews, ladder, .. } = &mut self.preconditioning;
         ladder.iter_mut().for_each(|ladder| ladder.is_reviewed |= run.iterations > 0);

@@ -98,8 +98,9 @@ impl Found {
                 Some(body) => Motions::Rigid(body, points),
                 None => {
                     notes.push(
-                        "the coordinates are not used, since rotating them strains the body; \
-                         check that they are in the order of the nodes"
+                        "the coordinates are not used, since they do not fit the matrix: a rigid \
+                         rotation of them would strain the body; check that they are in the \
+                         order of the nodes"
                             .into(),
                     );
                     Motions::Translations
@@ -113,7 +114,9 @@ impl Found {
 
     fn note(&self) -> String {
         let modes = match &self.motions {
-            Motions::Translations => "the translations; coordinates would add the rotations".into(),
+            Motions::Translations => {
+                "the translations; matching coordinates would add the rotations".into()
+            }
             Motions::Rigid(body, _) if body.has_further_unknowns() => {
                 "the rigid-body modes, and a constant for each further unknown".into()
             }
@@ -124,7 +127,7 @@ impl Found {
             _ if self.labels.size == 1 => return format!("the near-null space is {modes}"),
             Some(Order::Interleaved) => "interleaved",
             Some(Order::Grouped | Order::GroupedOnEachRank) => "grouped by component",
-            None => "some with fewer",
+            None => "and some with fewer",
         };
         format!("nodes of {} unknowns, {order}; the near-null space is {modes}", self.labels.size)
     }

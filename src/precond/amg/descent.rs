@@ -59,6 +59,12 @@ impl<'a, C: Team> HeldLevel<'a, C> {
         Self { rows: rows.with(rows.local.view()), diagonal, anchors, monitor }
     }
 
+    /// One that has the entries, and leaves this without.
+    pub fn take(&mut self) -> Self {
+        let local = self.rows.take();
+        Self { rows: self.rows.with(local), ..*self }
+    }
+
     pub fn view(&self) -> LevelOf<'_, Rows<'a, C>> {
         let Self { rows, diagonal, anchors, monitor } = self;
         LevelOf { rows, diagonal, anchors, monitor: *monitor }

@@ -92,14 +92,15 @@ impl<C: Team> Amg<C> {
         Ok(Some(Self { team, cycle, kept, equilibration: None, padding: None, condition }))
     }
 
-    /// [`new`](Self::new), for a matrix with nodes or a known near-null space.
+    /// [`consuming`](Self::consuming), for a matrix with nodes or a known near-null space.
     pub fn on_nodes(
         exec: Exec,
-        level: &Level<C>,
+        held: &mut HeldLevel<C>,
         fine: &Product<C>,
         nodal: &Nodal<C>,
         precision: Precision,
     ) -> Result<Option<Self>, Error> {
+        let level = &held.view();
         if level.rows.halo.partition.total() <= COARSEST_ROWS {
             return Self::new(exec, level, fine, precision);
         }
@@ -109,8 +110,9 @@ impl<C: Team> Amg<C> {
             return Self::equilibrated(exec, level, equilibration, precision);
         }
         let (finest, mut transfers) = (Finest::new(exec, level, nodal)?, Vec::new());
+        drop(held.rows.take());
         let Some(Levels { mut coarse, data, .. }) =
-            finest.descend(exec, level, Some(nodal.modes), &mut transfers)?
+            finest.descend(exec, held.monitor, Some(nodal.modes), &mut transfers)?
         else {
             return Ok(None);
         };
@@ -122,7 +124,7 @@ impl<C: Team> Amg<C> {
             let transfers = transfers.iter().map(|t| t.lay_out(exec)).collect::<Result<_, _>>()?;
             AnyCycle::Double(Cycle::new(exec, fine, &mut coarse, data, transfers)?)
         };
-        let (team, padding) = (level.rows.team().clone(), Padding::new(finest.slots)?);
+        let (team, padding) = (held.rows.team().clone(), Padding::new(finest.slots)?);
         Ok(Some(Self {
             team,
             cycle,
@@ -212,7 +214,7 @@ impl<C: Team> Kept<C> {
             (Self::Nodal(transfers), Some(nodal)) => (transfers, Finest::new(exec, level, nodal)?),
             (Self::Nodal(_), None) => return Ok(None),
         };
-        let levels = finest.descend(exec, level, None, transfers)?;
+        let levels = finest.descend(exec, level.monitor, None, transfers)?;
         let levels =
             levels.filter(|levels| size_of::<T>() == 8 || levels.data.suits_single_precision());
         let Some(Levels { mut coarse, data, .. }) = levels else { return Ok(None) };

@@ -144,7 +144,7 @@ impl Account<'_> {
             (any(|row| row.threads > cores()), "some counts are above the number of cores"),
             (
                 any(|row| gigabytes_a_second(row.kernels.step) > gigabytes_a_second(row.triad)),
-                "a rate above the triad's means that the cache holds some of the data",
+                "a rate above the memory bandwidth (the triad) means that the cache holds some of the data",
             ),
             (
                 any(|row| row.kernels.step.seconds.is_nan()),

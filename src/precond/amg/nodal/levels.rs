@@ -6,6 +6,7 @@ use super::transfer::{BlockTransfer, Fine};
 use crate::error::Error;
 use crate::kernel::block::{Modes, Slots};
 use crate::kernel::{Exec, OutOfMemory, Real, memory};
+use crate::monitor::Monitor;
 use crate::precond::Source;
 use crate::precond::amg::descent::{Coarser, Level, LevelMatrix, LevelOf, Levels, Reached};
 use crate::precond::amg::level_data::{Diagonals, LevelData};
@@ -58,16 +59,11 @@ impl<C: Team> Finest<C> {
     pub(in crate::precond::amg) fn descend(
         &self,
         exec: Exec,
-        level: &Level<C>,
+        monitor: &dyn Monitor,
         modes: Option<&Modes>,
         transfers: &mut Vec<BlockTransfer<C>>,
     ) -> Result<Option<Levels<BlockRows<C>>>, Error> {
-        let top = LevelOf {
-            rows: &self.rows,
-            diagonal: &self.mass,
-            anchors: &[],
-            monitor: level.monitor,
-        };
+        let top = LevelOf { rows: &self.rows, diagonal: &self.mass, anchors: &[], monitor };
         let mut coarse_modes = None;
         Levels::descend(exec, &top, |Reached { depth, level, sizes, mass }| {
             if let Some(modes) = coarse_modes.as_ref().or(modes) {
