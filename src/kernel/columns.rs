@@ -9,6 +9,13 @@ pub(crate) const WIDTH: usize = 8;
 /// One row of the vectors, or one number for each.
 pub(crate) type Lanes<T = f64> = [T; WIDTH];
 
+/// Call it in a loop over rows. The compiler would otherwise run across the rows, with gather and
+/// scatter instructions, where each row is one register already.
+#[inline(always)]
+pub(crate) fn keep_rows_apart() {
+    std::hint::black_box(());
+}
+
 /// The product of a and b in each column, over one block.
 #[inline(always)]
 pub(crate) fn block_dots<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> Lanes {
@@ -32,6 +39,7 @@ pub(crate) fn convert<S: Real, T: Real>(
         #[inline(always)]
         |rows, y: &mut [Lanes<T>]| {
             for (y, x) in y.iter_mut().zip(&x[rows]) {
+                keep_rows_apart();
                 *y = std::array::from_fn(|c| T::from_f64(factors[c] * x[c].to_f64()));
             }
         },

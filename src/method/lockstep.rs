@@ -136,6 +136,7 @@ fn advance(exec: Exec, x: &mut [Lanes], alpha: Lanes, p: &mut [Lanes], z: &[Lane
         #[inline(always)]
         |rows, (x, p): (&mut [Lanes], &mut [Lanes])| {
             for ((x, p), z) in x.iter_mut().zip(p).zip(&z[rows]) {
+                columns::keep_rows_apart();
                 *x = std::array::from_fn(|c| x[c] + times(alpha[c], p[c]));
                 *p = std::array::from_fn(|c| z[c] + times(beta[c], p[c]));
             }

@@ -177,6 +177,11 @@ impl<'a> Run<'a> {
         system.replaced_residual(self.residual);
         let mut stop = !std::mem::replace(&mut self.observed_start, true)
             && watch.observe(system.exec, 0, self.residual, &v.x).is_break();
+        // Before the first step the residual is a true one, and needs no second look.
+        if self.iterations == 0 && self.residual <= self.goal.target && self.goal.weighted.is_none()
+        {
+            return Some(Ending::Converged);
+        }
         let ending = loop {
             if (self.residual <= self.look_at || self.iterations >= self.look_after)
                 && let Some(ending) = self.look(method, system, v)

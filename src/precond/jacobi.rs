@@ -84,6 +84,7 @@ impl ColumnsPreconditioner for &Jacobi {
             #[inline(always)]
             |rows, z: &mut [Lanes]| {
                 for (i, z) in rows.clone().zip(&mut *z) {
+                    columns::keep_rows_apart();
                     let weight = match self {
                         Jacobi::Uniform(weight) => *weight,
                         Jacobi::Varying(weights) => weights[i],

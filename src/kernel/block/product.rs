@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::dense::MOST;
 use super::matrix::Blocks;
+use crate::kernel::columns::keep_rows_apart;
 use crate::kernel::simd::prefetch_at;
 use crate::kernel::{Real, Simd};
 
@@ -136,6 +137,7 @@ impl<T: Real> Blocks<T> {
                     }
                 }
                 for (out, sum) in out.iter_mut().zip(sums) {
+                    keep_rows_apart();
                     *out = if c == 0 {
                         sum
                     } else {

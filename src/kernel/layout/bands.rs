@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::diagonals::{Diagonals, are_equal, converted};
 use super::part::TILE;
+use crate::kernel::columns::keep_rows_apart;
 use crate::kernel::memory::{self, OutOfMemory};
 use crate::kernel::simd::{LANES, lanes};
 use crate::kernel::{Csr, Exec, Real, Simd, prefetch, vector};
@@ -141,10 +142,10 @@ impl<T: Real> Bands<T> {
 #[inline(always)]
 fn add_products<T: Real, const W: usize>(sums: &mut [[T; W]], values: &[T], x: &[[T; W]]) {
     let (sums, x) = (&mut sums[..values.len()], &x[..values.len()]);
-    // Whole arrays at a time, or the compiler would run across the rows with gather instructions.
     if W > 1 {
         for ((sums, &a), &x) in sums.iter_mut().zip(values).zip(x) {
-            let old = *std::hint::black_box(&*sums);
+            keep_rows_apart();
+            let old = *sums;
             *sums = std::array::from_fn(|c| old[c] + a * x[c]);
         }
     } else {

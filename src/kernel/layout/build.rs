@@ -174,7 +174,7 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
             self.pattern.slices.push(Slice::Runs { first, count });
             start = end;
         }
-        self.pattern.tiles.push(Tile { order: None, long_rows: 0..0 });
+        self.pattern.tiles.push(Tile { order: None, long_rows: 0..0, reach: 0 });
         Ok(())
     }
 
@@ -228,17 +228,19 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
             order = Some(self.pattern.places.len() as u32);
             self.pattern.places.push(places);
         }
-        let mut upcoming = offsets[rows.len()];
+        let (mut upcoming, mut reach) = (offsets[rows.len()], 0);
         for (&starts, &lengths) in starts.as_chunks().0.iter().zip(lengths.as_chunks().0) {
-            self.push_gather(Abreast { a: self.a, starts, lengths, upcoming })?;
+            reach =
+                reach.max(self.push_gather(Abreast { a: self.a, starts, lengths, upcoming })?);
             upcoming += lengths.into_iter().map(|len| len as usize).sum::<usize>();
         }
-        self.pattern.tiles.push(Tile { order, long_rows });
+        self.pattern.tiles.push(Tile { order, long_rows, reach });
         Ok(())
     }
 
+    /// Returns the greatest column.
     #[inline(always)]
-    fn push_gather(&mut self, rows: Abreast<S>) -> Result<(), OutOfMemory> {
+    fn push_gather(&mut self, rows: Abreast<S>) -> Result<u32, OutOfMemory> {
         let count = rows.longest();
         let (columns, values) = (self.pattern.wide.len(), self.values.len() as u32);
         memory::reserve(&mut self.pattern.wide, count)?;
@@ -273,7 +275,7 @@ impl<S: Real, T: Real> Builder<'_, S, T> {
         } else {
             slices.push(Slice::Wide { columns: columns as u32, values, count });
         }
-        Ok(())
+        Ok(high)
     }
 
     fn push_long_row(&mut self, first_row: usize, place: usize) -> Result<(), OutOfMemory> {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::part::{Part, Slice, TILE};
-use super::product::prefetch_ahead;
+use super::product::{prefetch_ahead, prefetch_all};
 use super::{Layout, Storage};
 use crate::kernel::exec::{Split, Total};
 use crate::kernel::simd::LANES;
@@ -95,7 +95,10 @@ impl<T: Real> Part<T> {
         let values = |first: u32, count: u32| &self.values[first as usize..][..count as usize];
         // SAFETY: by `Pattern`'s invariant every column formed here is below the width.
         let x_at = |column: usize| unsafe { x.get_unchecked(column) };
+        let upcoming = pattern.upcoming(tile);
+        let share = |sorted: usize| upcoming.start + upcoming.len() * sorted / TILE;
         for sorted in (0..TILE).step_by(GROUP) {
+            prefetch_all(x, share(sorted)..share(sorted + GROUP));
             let lane = sorted % LANES / GROUP * GROUP;
             let mut sums = [[T::ZERO; W]; GROUP];
             match pattern.slices[(tile * TILE + sorted) / LANES] {

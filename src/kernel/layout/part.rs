@@ -1,5 +1,6 @@
 //! How tiles of runs and gathers are stored.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::diagonals::converted;
@@ -55,7 +56,9 @@ pub(super) struct LongRow {
 pub(super) struct Tile {
     /// Which of `places` says where the rows belong, if they are sorted by length.
     pub order: Option<u32>,
-    pub long_rows: std::ops::Range<u32>,
+    pub long_rows: Range<u32>,
+    /// The greatest column that its slices gather, or 0 if it has runs.
+    pub reach: u32,
 }
 
 /// Where the entries of consecutive tiles stand.
@@ -72,6 +75,18 @@ pub(super) struct Pattern {
     pub wide: Vec<[u32; LANES]>,
     pub places: Vec<[u8; TILE]>,
     pub long_rows: Vec<LongRow>,
+}
+
+impl Pattern {
+    /// The columns that the next tile is the first to reach, in a matrix with a band. Gathers read
+    /// them in an order that the hardware cannot foresee.
+    #[inline(always)]
+    pub fn upcoming(&self, tile: usize) -> Range<usize> {
+        const MOST: usize = 16 * TILE;
+        let reach = |tile: usize| self.tiles.get(tile).map_or(0, |tile| tile.reach as usize);
+        let (start, end) = (reach(tile), reach(tile + 1));
+        if end.wrapping_sub(start) <= MOST { start..end } else { 0..0 }
+    }
 }
 
 /// The tiles that one thread laid out. How a tile is multiplied does not depend on its part.
@@ -111,7 +126,7 @@ impl<T: Real> Part<T> {
     /// Appends the nonzero entries of this part's tile `local` to its rows.
     pub fn unpack_tile(&self, local: usize, first_row: usize, rows: &mut [Vec<(u32, T)>]) {
         let Self { pattern, values: lanes } = self;
-        let Tile { order, long_rows } = pattern.tiles[local].clone();
+        let Tile { order, long_rows, .. } = pattern.tiles[local].clone();
         let mut put = |place: usize, column: u32, values: u32, lane: usize| {
             let value = lanes[values as usize].0[lane];
             if value != T::ZERO {

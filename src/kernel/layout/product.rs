@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::part::{Lanes, Part, Run, Slice, TILE, TileResult};
 use super::{Layout, Storage};
 use crate::kernel::simd::LANES;
-use crate::kernel::{Real, Simd};
+use crate::kernel::{Real, Simd, prefetch};
 
 impl<T: Real> Layout<T> {
     /// One tile of Ax.
@@ -62,6 +62,7 @@ impl<T: Real> Part<T> {
         // A constant stencil has so few values that they stay in the cache.
         let streams = self.values.len() > pattern.slices.len();
         let values = |first: u32, count: u32| &self.values[first as usize..][..count as usize];
+        prefetch_all(x, pattern.upcoming(tile));
         for (k, (slice, sums)) in slices.iter().zip(out.sorted.as_chunks_mut().0).enumerate() {
             // SAFETY: by `Pattern`'s invariant every column formed here is below the width.
             *sums = unsafe {
@@ -97,6 +98,11 @@ impl<T: Real> Part<T> {
         }
         &out.placed
     }
+}
+
+#[inline(always)]
+pub(super) fn prefetch_all<I>(items: &[I], range: Range<usize>) {
+    range.step_by((64 / size_of::<I>()).max(1)).for_each(|k| prefetch(items, k));
 }
 
 /// Asks for what follows `item` in its array, far enough ahead to hide the latency of memory.

@@ -90,6 +90,7 @@ impl<'a, C: Team, T: Real> ColumnsCycle<'a, C, T> {
             #[inline(always)]
             |rows, x: &mut [Lanes<T>]| {
                 for (x, (b, &d)) in x.iter_mut().zip(b[rows.clone()].iter().zip(&inverse[rows])) {
+                    columns::keep_rows_apart();
                     *x = std::array::from_fn(|c| weight * d * b[c]);
                 }
             },
@@ -109,15 +110,18 @@ impl<'a, C: Team, T: Real> ColumnsCycle<'a, C, T> {
             |rows, ax, next: &mut [Lanes<T>]| {
                 if let Some(blocks) = blocks {
                     for ((next, ax), b) in next.iter_mut().zip(ax).zip(&b[rows.clone()]) {
+                        columns::keep_rows_apart();
                         *next = std::array::from_fn(|c| b[c] - ax[c]);
                     }
                     blocks.multiply_interleaved(rows.start, next);
                     for (next, x) in next.iter_mut().zip(&old[rows]) {
+                        columns::keep_rows_apart();
                         *next = std::array::from_fn(|c| x[c] + weight * next[c]);
                     }
                     return;
                 }
                 for ((next, ax), i) in next.iter_mut().zip(ax).zip(rows) {
+                    columns::keep_rows_apart();
                     let (x, b, d) = (old[i], b[i], weight * inverse[i]);
                     *next = std::array::from_fn(|c| x[c] + d * (b[c] - ax[c]));
                 }
@@ -138,6 +142,7 @@ impl<'a, C: Team, T: Real> ColumnsCycle<'a, C, T> {
             #[inline(always)]
             |rows, ax, out: &mut [Lanes<T>]| {
                 for ((out, ax), b) in out.iter_mut().zip(ax).zip(&b[rows]) {
+                    columns::keep_rows_apart();
                     *out = std::array::from_fn(|c| b[c] - ax[c]);
                 }
             },
@@ -178,6 +183,7 @@ impl<C: Team, T: Real> ColumnsPreconditioner for ColumnsCycle<'_, C, T> {
             #[inline(always)]
             |rows, z: &mut [Lanes]| {
                 for (z, x) in z.iter_mut().zip(&x[rows.clone()]) {
+                    columns::keep_rows_apart();
                     *z = std::array::from_fn(|c| factors[c] * x[c].to_f64());
                 }
                 columns::block_dots(&r[rows], z)
