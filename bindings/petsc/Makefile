@@ -3,7 +3,9 @@
 
 PROFILE ?= release
 MPICC ?= mpicc
-CFLAGS ?= -O2 -Wall -Wextra
+CFLAGS ?= -O2
+# Apart from CFLAGS, because cargo builds the library again whenever those change.
+WARNINGS ?= -Wall -Wextra
 CARGO_TARGET_DIR ?= ../../target
 
 PETSC := $(firstword $(wildcard $(PETSC_DIR:%=%/$(PETSC_ARCH)/lib/pkgconfig/PETSc.pc)) PETSc)
@@ -15,6 +17,6 @@ libsqrtk_petsc.so:
 	@pkg-config --exists $(PETSC) || \
 		{ echo "PETSc was not found; install it, or set PETSC_DIR and PETSC_ARCH" >&2; exit 1; }
 	MPICC="$(MPICC)" $(MAKE) -C ../c all FEATURES=mpi PROFILE=$(PROFILE)
-	$(MPICC) $(CFLAGS) -shared -fPIC -I../c/include pcsqrtk.c "$(ARCHIVE)" -o $@ \
+	$(MPICC) $(CFLAGS) $(WARNINGS) -shared -fPIC -I../c/include pcsqrtk.c "$(ARCHIVE)" -o $@ \
 		$$(pkg-config --cflags --libs $(PETSC)) -lpthread -lm -ldl \
 		-Wl,--exclude-libs,ALL,--gc-sections,--no-undefined,-z,nodelete
