@@ -1,6 +1,7 @@
 """Threads, signals and fork. Side 30 runs on the calling thread, and side 300 on a pool."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -39,6 +40,20 @@ def test_ctrl_c_stops_a_solve_that_has_released_the_gil(poisson, method, n, thre
             sqrtk.solve(A, np.ones(n), method=method, maxiter=10**12, threads=threads)
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
+def test_ctrl_c_stops_a_read(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    writer = os.open(tmp_path / "pipe", os.O_RDWR)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            sqrtk.read_matrix(tmp_path / "pipe")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        os.close(writer)
 
 
 def test_threads_may_share_a_solver(poisson):
