@@ -70,6 +70,8 @@ pub(crate) fn content(line: &[u8]) -> &[u8] {
 /// A text that is read once, from start to end.
 pub(crate) struct Text<'a> {
     stream: Stream<'a>,
+    /// The last comment of those that it starts with, without its mark.
+    pub heading: Vec<u8>,
     /// Whole lines, of which those from `start` on are yet to be handed out.
     held: Vec<u8>,
     start: usize,
@@ -92,6 +94,7 @@ impl<'a> Text<'a> {
             held: Vec::new(),
             start: 0,
             partial: Vec::new(),
+            heading: Vec::new(),
             ended: false,
             line: 0,
             consumed: 0,

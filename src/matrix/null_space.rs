@@ -75,7 +75,7 @@ impl<C: Team> NullSpace<C> {
             (self.vectors.len() > self.motions).then(|| "x is orthogonal to the supplied null space".into()),
             is_barely_grounded.then(|| {
                 "the row sums of a connected part are tiny but all on one side of zero, so it is \
-                 treated as nonsingular; the mean of x on it is sensitive to rounding"
+                 treated as regular; the mean of x on it is sensitive to rounding"
                     .into()
             }),
         ];

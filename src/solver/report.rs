@@ -114,7 +114,7 @@ impl Report {
         let others = [
             (
                 remarks.dropped_guess,
-                "the first guess was far worse than zero, so the solve started from zero",
+                "the first guess was far worse than zero, so it was dropped",
             ),
             (
                 remarks.kept_guess,

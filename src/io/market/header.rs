@@ -48,6 +48,9 @@ pub(crate) fn find_banner(text: &mut Text) -> Result<bool, Error> {
         if ahead.is_empty() || !content(&plain(line)).is_empty() {
             return Ok(false);
         }
+        if let [_, comment @ ..] = line.trim_ascii() {
+            text.heading = comment.trim_ascii().to_vec();
+        }
         text.next_line()?;
     }
 }

@@ -77,7 +77,7 @@ pub(super) fn sample_rows(block: &[u8]) -> impl Iterator<Item = Cow<'_, [u8]>> {
 impl Layout {
     /// Reads the title, and leaves `text` at the first row.
     pub fn read(text: &mut Text) -> Result<Self, Error> {
-        let Heading { title, comment } = read_heading(text)?;
+        let (title, comment) = (read_title(text)?, std::mem::take(&mut text.heading));
         let first_line = text.line + 1;
         let owned: Vec<_> = sample_rows(text.peek()?).collect();
         let rows: Vec<_> = owned.iter().map(|row| content(row)).collect();
@@ -145,25 +145,15 @@ fn titles(title: &[u8], separator: Separator, width: usize) -> Vec<String> {
     separator.fields(title).map(|name| String::from_utf8_lossy(name).to_lowercase()).collect()
 }
 
-/// The last line of words before the first row, and the last comment.
-struct Heading {
-    title: Vec<u8>,
-    comment: Vec<u8>,
-}
-
-/// Skips to the first row of numbers.
-fn read_heading(text: &mut Text) -> Result<Heading, Error> {
-    let mut comment = Vec::new();
+/// Skips to the first row of numbers, and returns the last line of words before it.
+fn read_title(text: &mut Text) -> Result<Vec<u8>, Error> {
     let (mut title, mut count, first_line) = (Vec::new(), 0, text.line + 1);
     while !text.peek()?.is_empty() && count <= MOST_TITLE_LINES {
         let line = plain(split_line(text.peek()?).0);
-        if let [b'#' | b'%', rest @ ..] = line.trim_ascii() {
-            comment = rest.trim_ascii().to_vec();
-        }
         let line = content(&line);
         if line.iter().any(|byte| !is_gap(byte)) {
             if is_row(line, &title) {
-                return Ok(Heading { title, comment });
+                return Ok(title);
             }
             if !line.starts_with(b"sep=") {
                 (title, count) = (line.to_vec(), count + 1);
