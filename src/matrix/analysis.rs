@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::diagonal::{self, scale_for};
 use super::fixed::FixedRows;
-use super::hierarchical;
+use super::hierarchical::{Basis, Vertices};
 use super::input::sort_and_sum;
 use super::local_null;
 use super::nodes::found::{Found, Nodes};
@@ -45,8 +45,8 @@ pub(crate) struct Analysis<'a, C> {
     pub scan: Scan,
     pub transform: Transform<C>,
     pub null: NullSpace<C>,
-    /// The working rows of the vertex functions, if the basis is hierarchical.
-    pub vertex_rows: Vec<u32>,
+    /// `None` unless the basis is hierarchical.
+    pub vertices: Option<Vertices>,
     /// `None` for a scalar problem.
     pub nodes: Option<Nodes>,
     /// A hash of where the caller's entries stand on this rank, and their number on all ranks.
@@ -117,20 +117,21 @@ pub(crate) fn analyse<'a, C: Team>(
     if may_guess || options.nodes.is_given() {
         nodes = Found::search(exec, &a, &options.nodes, &mut notes)?;
     }
-    let vertices =
+    let basis =
         (may_guess && team.is_alone() && nodes.is_none() && !found.facts.has_laplacian_signs())
-            .then(|| hierarchical::vertex_rows(&a.local))
+            .then(|| Basis::find(&a.local))
             .flatten();
     let fixed = Fixed::new(lone, penalty, a.halo.clone())?;
     census::phase("renumbering");
-    let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement))?;
+    let slots = || nodes.as_ref().map(Found::slots).transpose();
+    let (a, placement) = Placement::find(exec, a, earlier.map(|earlier| earlier.placement), slots)?;
     if !placement.is_identity() {
         found.diagonal = placement.carry(exec, found.diagonal)?;
         found.kinds = placement.carry(exec, found.kinds)?;
         a.halo.extend(&mut found.diagonal)?;
         a.halo.extend(&mut found.kinds)?;
     }
-    let vertex_rows = placement.rows_among(exec, 0..vertices.unwrap_or(0) as u32)?;
+    let vertices = basis.map(|basis| basis.place(exec, &placement)).transpose()?;
     let transform = Transform::new(exec, scale, placement, fixed, &empty_rows)?;
     let nodes = nodes.map(|nodes| nodes.place(exec, &transform)).transpose()?;
     let mut null = NullSpace::none(&team);
@@ -163,7 +164,7 @@ pub(crate) fn analyse<'a, C: Team>(
         scan: found,
         transform,
         null,
-        vertex_rows,
+        vertices,
         nodes,
         pattern,
         nonzeros,

@@ -6,7 +6,7 @@ mod components;
 pub(crate) mod diagonal;
 pub(crate) mod fixed;
 pub(crate) mod graph;
-mod hierarchical;
+pub(crate) mod hierarchical;
 pub(crate) mod input;
 mod local_null;
 pub(crate) mod nodes;

@@ -14,24 +14,32 @@ pub(crate) struct Order {
     pub new_of_old: Vec<u32>,
 }
 
-/// Whether neighbouring rows share so few cache lines of x that renumbering pays.
+/// Whether renumbering pays: neighbouring rows share few cache lines of x, or many of their columns
+/// are far off and lie in short stretches, which the hardware cannot fetch ahead. Mesh generators
+/// that number by edges or by elements leave the latter.
 pub(crate) fn is_scattered(a: &Csr) -> bool {
     const SAMPLES: usize = 16;
     const ROWS: usize = 512;
+    /// A column this far from its row has left the core's own cache.
+    const FAR: usize = 1 << 15;
+    /// In a good numbering, a stretch of nearly consecutive lines serves several times as many entries.
+    const ENTRIES_A_STRETCH: usize = 150;
     if a.height() < LEAST_ROWS {
         return false;
     }
-    let (mut entries, mut lines) = (0, 0);
+    let (mut entries, mut far, mut lines, mut stretches) = (0, 0, 0, 0);
     for sample in 0..SAMPLES {
         let first = (a.height() - ROWS) * (2 * sample + 1) / (2 * SAMPLES);
         let columns = (first..first + ROWS).flat_map(|i| a.row(i).0.iter().take(32));
         let mut touched: Vec<u32> = columns.map(|j| j / 8).collect();
         entries += touched.len();
+        far += touched.iter().filter(|&&line| first.abs_diff(8 * line as usize) > FAR).count();
         touched.sort_unstable();
         touched.dedup();
         lines += touched.len();
+        stretches += touched.chunk_by(|line, next| next - line <= 4).count();
     }
-    4 * lines > entries
+    4 * lines > entries || 4 * far > entries && ENTRIES_A_STRETCH * stretches > entries
 }
 
 /// A level of a search with more entries than this is worth sharing among threads.
@@ -133,7 +141,28 @@ fn unseen_neighbours<'l>(
     Ok(&list[..len])
 }
 
+/// Which rows form a node: each has the slot node·size + component.
+pub(crate) struct NodeSlots {
+    pub size: usize,
+    pub slots: Vec<u32>,
+}
+
 impl Order {
+    /// Brings the rows of each node together, in the order of their components, where the first stood.
+    pub fn join_nodes(&mut self, NodeSlots { size, slots }: &NodeSlots) -> Result<(), OutOfMemory> {
+        let len = slots.iter().max().map_or(0, |&last| (last as usize / size + 1) * size);
+        let mut waiting = memory::filled(None, len)?;
+        (0..).zip(slots).for_each(|(row, &slot)| waiting[slot as usize] = Some(row));
+        let mut joined = memory::with_capacity(slots.len())?;
+        for &old in &self.old_of_new {
+            let first = slots[old as usize] as usize / size * size;
+            joined.extend(waiting[first..][..*size].iter_mut().filter_map(Option::take));
+        }
+        self.old_of_new = joined;
+        (0..).zip(&self.old_of_new).for_each(|(new, &old)| self.new_of_old[old as usize] = new);
+        Ok(())
+    }
+
     /// The matrix in the new numbering. Its rows are not sorted.
     pub fn matrix(&self, exec: Exec, a: &Csr) -> Result<Csr<'static>, OutOfMemory> {
         let (old_of_new, new_of_old) = (&self.old_of_new[..], &self.new_of_old[..]);
@@ -186,4 +215,13 @@ fn the_order_is_that_of_a_plain_search_on_any_threads() {
         let search = |exec| breadth_first(exec, &a).unwrap().old_of_new;
         assert_eq!(Workers::new(Threads::Count(threads)).run(usize::MAX, search).unwrap(), plain);
     }
+}
+
+#[test]
+fn joining_nodes_keeps_the_order_of_their_first_rows() {
+    // Three nodes, grouped by component; the middle one has lost its first unknown.
+    let nodes = NodeSlots { size: 2, slots: vec![0, 4, 1, 3, 5] };
+    let mut order = Order { old_of_new: vec![4, 3, 2, 1, 0], new_of_old: vec![4, 3, 2, 1, 0] };
+    order.join_nodes(&nodes).unwrap();
+    assert_eq!((order.old_of_new, order.new_of_old), (vec![1, 4, 3, 0, 2], vec![3, 0, 4, 2, 1]));
 }

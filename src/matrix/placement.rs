@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::graph;
-use super::ordering::{self, Order};
+use super::ordering::{self, NodeSlots, Order};
 use crate::error::Error;
 use crate::kernel::{Csr, Exec, OutOfMemory, memory, vector};
 use crate::team::Team;
@@ -36,11 +36,13 @@ impl<C: Team> Placement<C> {
         Self { route: Halo::empty(partition), buffers, map: None, places: None, order: None }
     }
 
-    /// The working rows and their placement, which is that of `earlier` if there is one.
+    /// The working rows and their placement, which is that of `earlier` if there is one. The rows
+    /// of a node stay together, unless rows move between ranks.
     pub fn find<'a>(
         exec: Exec,
         mut a: Rows<'a, C>,
         earlier: Option<&Self>,
+        nodes: impl FnOnce() -> Result<Option<NodeSlots>, OutOfMemory>,
     ) -> Result<(Rows<'a, C>, Self), Error> {
         let mut placement = Self::identity(a.halo.partition.clone());
         placement.places = match earlier {
@@ -61,7 +63,13 @@ impl<C: Team> Placement<C> {
                 inverted(memory::collect(order.old_of_new.iter().copied())?, a.local.width())?
             }
             None if a.team().any(moved_from.is_some() || gains_locality(&a.local)?)? => {
-                Arc::new(ordering::breadth_first(exec, &a.local)?)
+                let mut order = ordering::breadth_first(exec, &a.local)?;
+                if moved_from.is_none()
+                    && let Some(nodes) = nodes()?
+                {
+                    order.join_nodes(&nodes)?;
+                }
+                Arc::new(order)
             }
             _ => return Ok((a, placement)),
         };

@@ -5,12 +5,15 @@
 //! any mesh, and gets an approximate inverse. The two are applied side by side.
 
 use super::Source;
-use super::amg::descent::Level;
+use super::amg::descent::{HeldLevel, Level};
+use super::amg::nodal::levels::Nodal;
 use super::amg::{Amg, Precision};
 use super::fsai::Fsai;
 use crate::error::Error;
+use crate::kernel::block::Modes;
 use crate::kernel::vector::Lazy;
 use crate::kernel::{Csr, Exec, memory};
+use crate::matrix::hierarchical::Vertices;
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::survey;
 use crate::method::Preconditioner;
@@ -33,10 +36,11 @@ impl TwoLevel {
     pub fn new(
         exec: Exec,
         source: Source,
-        vertex_rows: &[u32],
+        vertices: &Vertices,
         precision: Precision,
         monitor: &dyn Monitor,
     ) -> Result<Option<Self>, Error> {
+        let Vertices { components, rows: vertex_rows } = vertices;
         let (a, n) = (source.matrix, vertex_rows.len());
         let mut numbers = memory::filled(u32::MAX, a.width())?;
         (0..).zip(vertex_rows).for_each(|(k, &i)| numbers[i as usize] = k);
@@ -55,9 +59,17 @@ impl TwoLevel {
         // With no boundary condition the block is singular, though the rows of A do not sum to zero.
         let null = NullSpace::find(exec, &rows, &survey(exec, &rows)?, &[])?;
         let level = Level { rows: &rows, diagonal: &part, anchors: null.anchors(), monitor };
-        let Some(multigrid) = Amg::new(exec, &level, &fine, precision)? else {
-            return Ok(None);
+        let multigrid = match *components {
+            1 => Amg::new(exec, &level, &fine, precision)?,
+            size => {
+                let translations = (0..n * size).map(|k| f64::from(k / size % size == k % size));
+                let modes = &Modes { count: size, values: memory::collect(translations)? };
+                let nodal =
+                    Nodal { size, slots: &memory::collect(0..n as u32)?, modes, blocks: None };
+                Amg::on_nodes(exec, &mut HeldLevel::of(&level), &fine, &nodal, precision)?
+            }
         };
+        let Some(multigrid) = multigrid else { return Ok(None) };
         let watcher = &|done| monitor.poll(Phase::Factoring, done);
         let others = Fsai::new(exec, &Alone, source, vertex_rows, precision, watcher)?;
         Ok(Some(Self { vertex_rows: vertex_rows.to_vec(), multigrid, others, part }))

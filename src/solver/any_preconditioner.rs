@@ -4,6 +4,7 @@ use super::choices::Preconditioner as Kind;
 use super::costs::Costs;
 use crate::error::Error;
 use crate::kernel::{Exec, memory, vector};
+use crate::matrix::hierarchical::Vertices;
 use crate::matrix::scan::Facts;
 use crate::method::Preconditioner;
 use crate::monitor::Monitor;
@@ -41,7 +42,7 @@ pub(super) struct Working<'a, C> {
     pub is_last_use: bool,
     pub product: &'a mut Product<C>,
     pub penalty_rows: &'a [u32],
-    pub vertex_rows: &'a [u32],
+    pub vertices: Option<&'a Vertices>,
     pub facts: &'a Facts,
     pub costs: Costs,
     pub precision: Precision,
@@ -95,13 +96,14 @@ impl<C: Team> AnyPreconditioner<C> {
                 working.precision,
                 watcher,
             )?))),
-            Kind::Amg if !working.vertex_rows.is_empty() => {
-                let built =
-                    TwoLevel::new(exec, source, working.vertex_rows, working.precision, monitor)?;
-                built.map(|built| Self::TwoLevel(Box::new(built)))
-            }
             Kind::Cholesky => Self::direct(exec, working, Precision::Double)?,
-            Kind::Amg => Self::multigrid(exec, working, working.precision)?,
+            Kind::Amg => match working.vertices {
+                Some(vertices) => {
+                    TwoLevel::new(exec, source, vertices, working.precision, monitor)?
+                        .map(|built| Self::TwoLevel(Box::new(built)))
+                }
+                None => Self::multigrid(exec, working, working.precision)?,
+            },
         })
     }
 

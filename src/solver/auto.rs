@@ -67,7 +67,7 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
     if is_like_laplacian && facts.has_laplacian_signs() {
         return firm(Kind::Amg, "the matrix is like a Laplacian");
     }
-    let is_hierarchical = !working.vertex_rows.is_empty();
+    let is_hierarchical = working.vertices.is_some();
     let suits_multigrid = is_like_laplacian || is_hierarchical || has_modes;
     // A mass matrix has positive couplings, and is solved before any factor is.
     if team.is_alone() && (suits_multigrid || balance >= -0.3) {

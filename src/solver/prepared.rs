@@ -12,6 +12,7 @@ use crate::error::Error;
 use crate::kernel::{Exec, census, memory, vector};
 use crate::matrix::analysis::{Analysis, Earlier, Input, analyse};
 use crate::matrix::diagonal;
+use crate::matrix::hierarchical::Vertices;
 use crate::matrix::nodes::found::Nodes;
 use crate::matrix::null_space::NullSpace;
 use crate::matrix::scan::{Facts, Scan};
@@ -39,7 +40,7 @@ pub(crate) struct Prepared<C> {
     pub nonzeros: usize,
     pub(super) costs: Costs,
     pub(super) precision: Precision,
-    pub(super) vertex_rows: Vec<u32>,
+    pub(super) vertices: Option<Vertices>,
     pub notes: Arc<[String]>,
     pub(super) facts: Facts,
     pub(super) nodes: Option<Nodes>,
@@ -75,7 +76,7 @@ impl<C: Team> Prepared<C> {
             scan,
             transform,
             null,
-            vertex_rows,
+            vertices,
             nodes,
             pattern,
             nonzeros,
@@ -98,7 +99,7 @@ impl<C: Team> Prepared<C> {
         let multigrid = match &nodes {
             Some(nodes) if nodes.is_informed => Multigrid::Modes,
             Some(_) => Multigrid::Translations,
-            None if vertex_rows.is_empty() => Multigrid::Scalar,
+            None if vertices.is_none() => Multigrid::Scalar,
             None => Multigrid::TwoLevel,
         };
         let costs = Costs::new(&facts, nonzeros, multigrid);
@@ -110,7 +111,7 @@ impl<C: Team> Prepared<C> {
                 is_last_use: true,
                 product: &mut matrix,
                 penalty_rows: &transform.penalty_rows,
-                vertex_rows: &vertex_rows,
+                vertices: vertices.as_ref(),
                 facts: &facts,
                 costs,
                 precision,
@@ -126,7 +127,7 @@ impl<C: Team> Prepared<C> {
             nonzeros,
             costs,
             precision,
-            vertex_rows,
+            vertices,
             notes: Arc::default(),
             facts,
             nodes,

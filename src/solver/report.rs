@@ -112,10 +112,7 @@ impl Report {
         let _environment = FloatGuard::hold();
         let remarks = self.remarks;
         let others = [
-            (
-                remarks.dropped_guess,
-                "the first guess was far worse than zero, so it was dropped",
-            ),
+            (remarks.dropped_guess, "the first guess was far worse than zero, so it was dropped"),
             (
                 remarks.kept_guess,
                 "the first guess already met the tolerance, and came back unchanged; in a time loop \

@@ -119,7 +119,7 @@ impl<C: Team> Prepared<C> {
                 is_last_use: false,
                 product: &mut self.matrix,
                 penalty_rows: &self.transform.penalty_rows,
-                vertex_rows: &self.vertex_rows,
+                vertices: self.vertices.as_ref(),
                 facts: &self.facts,
                 costs: self.costs,
                 precision: self.precision,

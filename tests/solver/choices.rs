@@ -91,6 +91,25 @@ fn a_hierarchical_basis_with_no_boundary_condition_takes_no_more_steps() {
 }
 
 #[test]
+fn a_vector_field_in_a_hierarchical_basis_gets_multigrid_on_its_vertices() {
+    let steps = |cells| {
+        let scalar = hierarchical(cells, 1e-4);
+        let (n, coupling) = (scalar.rows(), |c: usize, d: usize| if c == d { 1.0 } else { 0.2 });
+        let block = |k: usize| {
+            let (c, d) = (k / 3, k % 3);
+            entries(&scalar)
+                .map(move |(i, j, value)| (c * n + i, d * n + j, coupling(c, d) * value))
+        };
+        let a = assemble(3 * n, (0..9).flat_map(block));
+        let (_, report) = solved(&with(Amg), &a, &times(&a, &noise(3 * n, 1)));
+        assert!(mentions(&report, "hierarchical"), "{report}");
+        report.iterations()
+    };
+    let (small, large) = (steps(5), steps(10));
+    assert!(4 * large <= 5 * small, "{small}, {large}");
+}
+
+#[test]
 fn fsai_is_the_inverse_of_a_small_dense_matrix_and_beats_jacobi() {
     let a = dense([
         [4.0, 1.0, -2.0, 1.0],

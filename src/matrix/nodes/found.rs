@@ -8,6 +8,7 @@ use crate::error::Error;
 use crate::kernel::block::Modes;
 use crate::kernel::block::dense::MOST;
 use crate::kernel::{Exec, OutOfMemory, memory};
+use crate::matrix::ordering::NodeSlots;
 use crate::matrix::transform::Transform;
 use crate::team::Team;
 use crate::team::numbering::Numbering;
@@ -130,6 +131,11 @@ impl Found {
             None => "and some with fewer",
         };
         format!("nodes of {} unknowns, {order}; the near-null space is {modes}", self.labels.size)
+    }
+
+    pub fn slots(&self) -> Result<NodeSlots, OutOfMemory> {
+        let Labels { size, of_row, .. } = &self.labels;
+        Ok(NodeSlots { size: *size, slots: slots(*size, of_row)? })
     }
 
     /// The same nodes on the working rows.
