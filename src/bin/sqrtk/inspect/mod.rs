@@ -39,15 +39,15 @@ pub fn run(args: &Args) -> Result<Outcome, Failure> {
     let refusal = |error| Failure::of_matrix(&args.matrix, error);
     let mut diagnosis = Diagnosis::at_a_glance(&matrix, args).map_err(refusal)?;
     let account = Account { args, matrix: &matrix, structure: Structure::of(&matrix), notes };
-    if !args.format.json {
-        meter.suspend(|| print::summary(account.structure_text(&diagnosis), stdout_is_taken))?;
-    }
     let keep = |known: &Diagnosis| {
         let rest = account.rest(known, Ending::Interrupted);
         interrupt::print_on_quit(move || _ = print::summary(&rest, stdout_is_taken));
     };
     keep(&diagnosis);
     interrupt::defer_briefly();
+    if !args.format.json {
+        meter.suspend(|| print::summary(account.structure_text(&diagnosis), stdout_is_taken))?;
+    }
     if let Some(path) = plot {
         let figure = picture::figure(&matrix, &print::short_name(&args.matrix));
         meter.suspend(|| figure.write(path))?;
