@@ -96,7 +96,7 @@ impl<T: Real> Bands<T> {
 
     /// Visits the diagonals from left to right, as far as they cross a tile.
     #[inline(always)]
-    fn for_stretches(&self, tile: usize, mut visit: impl FnMut(Stretch<T>)) {
+    fn for_stretches<'a>(&'a self, tile: usize, mut visit: impl FnMut(Stretch<'a, T>)) {
         let first = tile * TILE;
         for Band { offset, values } in self.0.iter().rev().filter(|band| band.offset > 0) {
             let (start, end) = (first.max(*offset), values.len().min(first + TILE));
@@ -108,9 +108,6 @@ impl<T: Real> Bands<T> {
         for Band { offset, values } in &self.0 {
             let end = (values.len() - offset).min(first + TILE);
             if first < end {
-                for ahead in (0..TILE).step_by(64 / size_of::<T>()) {
-                    prefetch(values, first + TILE + ahead);
-                }
                 visit(Stretch { place: 0, column: first + offset, values: &values[first..end] });
             }
         }
@@ -119,6 +116,11 @@ impl<T: Real> Bands<T> {
     /// One tile of Ax, for `W` interleaved vectors.
     #[inline(always)]
     pub fn multiply_tile<const W: usize>(&self, tile: usize, x: &[[T; W]], out: &mut [[T; W]]) {
+        let reach = self.0.last().map_or(0, |band| band.offset);
+        let height = self.0.first().map_or(0, |band| band.values.len());
+        if W == 1 && tile * TILE >= reach && (tile + 1) * TILE + reach <= height {
+            return self.multiply_inner_tile(tile, x.as_flattened(), out.as_flattened_mut());
+        }
         out.fill([T::ZERO; W]);
         self.for_stretches(
             tile,
@@ -127,6 +129,44 @@ impl<T: Real> Bands<T> {
                 add_products(&mut out[place..], values, &x[column..])
             },
         );
+    }
+
+    /// A tile that every diagonal crosses whole. Its sums stay in registers, and memory is asked for
+    /// at an even pace: the upper values and the last diagonal's x, which no earlier row has read.
+    #[inline(always)]
+    fn multiply_inner_tile(&self, tile: usize, x: &[T], out: &mut [T]) {
+        const ROWS: usize = 2 * LANES;
+        fn whole<T>(items: &[T]) -> &[[T; ROWS]; TILE / ROWS] {
+            items.as_chunks().0.first_chunk().expect("the diagonal crosses the tile")
+        }
+        let (mut terms, mut count) = ([(whole(x), whole(x)); MOST_DIAGONALS], 0);
+        self.for_stretches(
+            tile,
+            #[inline(always)]
+            |Stretch { column, values, .. }| {
+                terms[count] = (whole(values), whole(&x[column..]));
+                count += 1;
+            },
+        );
+        let ask_ahead = |items: &[T; ROWS]| {
+            (0..ROWS).step_by(64 / size_of::<T>()).for_each(|k| prefetch(items, TILE + k));
+        };
+        for (slice, out) in (0..TILE / ROWS).zip(out.as_chunks_mut::<ROWS>().0) {
+            let mut sums = [T::ZERO; ROWS];
+            for (k, (values, x)) in terms[..count].iter().enumerate() {
+                let (values, x) = (&values[slice], &x[slice]);
+                if k >= count / 2 {
+                    ask_ahead(values);
+                }
+                if k + 1 == count {
+                    ask_ahead(x);
+                }
+                for row in 0..ROWS {
+                    sums[row] += values[row] * x[row];
+                }
+            }
+            *out = sums;
+        }
     }
 
     /// Appends the nonzero entries of a tile to its rows.
