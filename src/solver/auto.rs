@@ -14,6 +14,9 @@ const EASY_CONDITION: f64 = 300.0;
 /// Up to this many rows, even a dense factor takes about a millisecond.
 const TINY: usize = 400;
 
+/// From this many rows, a factor of a plane mesh costs clearly more than a multigrid that works.
+const LARGE: usize = 100_000;
+
 /// With positive couplings beyond this share of the diagonal, a matrix is no longer like a Laplacian.
 const MOST_POSITIVE: f64 = 0.8;
 
@@ -68,6 +71,12 @@ pub(super) fn first_choice<C: Team>(working: &Working<C>) -> Result<Choice, Erro
         return firm(Kind::Amg, "the matrix is like a Laplacian");
     }
     let is_hierarchical = working.vertices.is_some();
+    // Bilinear and quadratic elements have some positive couplings by nature, which multigrid bears.
+    // In the shorter rows of linear triangles they come from anisotropy, which it does not.
+    let is_mild = positive <= 0.5 && costs.mean_row() >= 8.0 && !is_hierarchical && !has_modes;
+    if is_like_laplacian && is_mild && facts.rows >= LARGE {
+        return firm(Kind::Amg, "the matrix is like a Laplacian");
+    }
     let suits_multigrid = is_like_laplacian || is_hierarchical || has_modes;
     // A mass matrix has positive couplings, and is solved before any factor is.
     if team.is_alone() && (suits_multigrid || balance >= -0.3) {

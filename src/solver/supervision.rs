@@ -70,10 +70,14 @@ impl<C: Team> Prepared<C> {
     }
 
     /// Whether a failure may be the preconditioner's fault rather than the matrix's.
-    fn suspect(&self, ending: Ending) -> Option<Complaint> {
+    fn suspect(&self, ending: Ending, flatness: Option<f64>) -> Option<Complaint> {
         let Preconditioning { current, upkeep, ladder, .. } = &self.preconditioning;
         let has_broken =
             matches!(ending, Ending::Broke(Breakdown::Preconditioner | Breakdown::NotFinite));
+        // Entries that were rounded leave a singular matrix this far from semi-definite.
+        let is_null = ending == Ending::Singular
+            || ending == Ending::Broke(Breakdown::Curvature)
+                && flatness.is_some_and(|it| it >= -1e-6);
         let may_step_down = ladder.is_some() && current.kind() != Kind::Jacobi;
         match current {
             _ if matches!(ending, Ending::Broke(_) | Ending::Singular | Ending::Stalled)
@@ -85,9 +89,7 @@ impl<C: Team> Prepared<C> {
             AnyPreconditioner::Amg(amg) if has_broken && amg.is_single_precision() => {
                 Some(Complaint::Imprecise)
             }
-            _ if may_step_down && (has_broken || ending == Ending::Singular) => {
-                Some(Complaint::Misled)
-            }
+            _ if may_step_down && (has_broken || is_null) => Some(Complaint::Misled),
             AnyPreconditioner::Cholesky(factor)
                 if ending == Ending::Singular
                     && factor.replaced_pivots() > 0
@@ -242,7 +244,7 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             }
             None if reviews.patience.take().is_some() => Some(Complaint::Stale),
             None => reviews.steps_to_go(run).and_then(|steps| self.too_slow(steps)),
-            Some(ending) => self.suspect(ending),
+            Some(ending) => self.suspect(ending, run.flatness),
         };
         let progress = Progress { steps: run.iterations, residual };
         let changed =
@@ -256,7 +258,9 @@ impl<C: Team> Solvable<C> for Prepared<C> {
             let patience = self.preconditioning.set_aside.as_ref().map(|_| run.iterations + steps);
             self.preconditioning.reviews = Reviews::new(run, self.kind(), patience);
             // A noisy factor leaves x so large along the null space that its rounding hides b.
-            let keeps_x = !matches!(complaint, Some(Complaint::Noisy));
+            // After a negative curvature, the residual has little left but that direction.
+            let keeps_x = !matches!(complaint, Some(Complaint::Noisy))
+                && ending != Some(Ending::Broke(Breakdown::Curvature));
             return Verdict::Restart { until: self.preconditioning.reviews.next(), keeps_x };
         }
         let Preconditioning { upkeep, reviews, ladder, .. } = &mut self.preconditioning;
