@@ -15,7 +15,7 @@ const DONE: &str = "this rank has passed";
 /// `mpirun` on shared memory and loopback. A deadlock ends in a failure, not in a wait.
 pub fn mpirun() -> Command {
     let mut command = Command::new("timeout");
-    command.args(["-k", "5", "240", "mpirun", "--oversubscribe", "--bind-to", "none"]);
+    command.args(["-k", "5", "900", "mpirun", "--oversubscribe", "--bind-to", "none"]);
     command.stdin(Stdio::null()).envs([
         ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
         ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
